@@ -1,0 +1,1 @@
+"""Meta-learning adversarial bandits on convex sets, simplices and flow polytopes."""

@@ -1,0 +1,63 @@
+"""The errors that structbandit raises. A refused call changes nothing."""
+
+from os import PathLike
+
+
+class StructBanditError(Exception):
+    """The base of every error that structbandit raises on purpose."""
+
+
+class InputError(StructBanditError, ValueError):
+    """An argument has the wrong shape, type or value."""
+
+
+class EmptySetError(InputError):
+    """No point satisfies the constraints, or no route or arm is left to play."""
+
+
+class UnboundedSetError(InputError):
+    """Some coordinates of the set can grow without limit; the message names them."""
+
+
+class DegenerateSetError(InputError):
+    """The declared set is one point, so there is nothing to learn."""
+
+
+class NotConvexError(InputError):
+    """A constraint is not convex by CVXPY's rules, or a variable is integer."""
+
+
+class FeedbackError(InputError):
+    """A loss is not a usable number, or its decision is not outstanding."""
+
+
+class CheckpointError(InputError):
+    """A checkpoint cannot be written, or is damaged, foreign, too large or too new."""
+
+
+class LimitError(InputError):
+    """The input is larger than a stated limit."""
+
+
+class NumericalError(StructBanditError, ArithmeticError):
+    """Double precision was not enough for a valid input."""
+
+
+class FileFormatError(InputError):
+    """A file cannot be read as what it claims to be.
+
+    Attributes
+    ----------
+    path : str
+    cause : str
+    line : int or None
+        Counted from one; None where the fault belongs to no single line.
+    """
+
+    def __init__(self, path: str | PathLike[str], cause: str, line: int | None = None) -> None:
+        super().__init__(str(path), cause, line)
+        self.path, self.cause, self.line = str(path), cause, line
+
+    def __str__(self) -> str:
+        where = self.path if self.line is None else f"{self.path}, line {self.line}"
+        return f"{where}: {self.cause}"

@@ -1,0 +1,1 @@
+"""Compiled arithmetic on plain arrays: cones, factorisations, mirror steps and sampling."""

@@ -1,0 +1,69 @@
+"""What a geometry is: a regulariser φ on a set, with a current point that takes mirror steps."""
+
+from typing import Protocol
+
+from structbandit.kernels.jit import Floats, kernel
+
+
+class Geometry(Protocol):
+    """A regulariser and its buffers. Points and costs are vectors in its own coordinates."""
+
+    @property
+    def point(self) -> Floats:
+        """The current point, updated in place."""
+
+    def place(self, target: Floats) -> None:
+        """Move to `target`, a point of the set's relative interior."""
+
+    def anchor(self) -> None:
+        """Make the current point the start x₁, from which steps and divergences are measured."""
+
+    def step(self, total: Floats, step_size: float, exact: bool) -> None:
+        """Move to ``argmin B(x ‖ x₁) + step_size·<total, x>``, from wherever the point is.
+
+        Unless `exact`, a point close to the minimiser will do. It is always strictly feasible.
+        """
+
+    def divergence(self) -> float:
+        """The Bregman divergence ``B(point ‖ x₁)``."""
+
+    def dual_norm2(self, cost: Floats) -> float:
+        """The squared dual local norm of `cost` at the point, within the set's affine hull."""
+
+
+class SolidGeometry(Geometry, Protocol):
+    """A self-concordant barrier on a set with an interior, around whose point one can explore."""
+
+    def chord(self, unit: Floats, primal: Floats, dual: Floats) -> tuple[float, float]:
+        """Map a unit vector u to a direction of unit local norm, and measure the room along it.
+
+        With ``LLᵀ`` the Hessian, writes ``L⁻ᵀu`` to `primal` and ``Lu`` to `dual`. Returns how
+        far the point can move along `primal`, forwards and backwards; lower bounds will do.
+        """
+
+
+@kernel
+def mirror_step(geometry: Geometry, total: Floats, step_size: float, exact: bool) -> None:
+    """`Geometry.step`, as an entry point."""
+    geometry.step(total, step_size, exact)
+
+
+@kernel
+def place(geometry: Geometry, target: Floats) -> None:
+    """`Geometry.place`, as an entry point."""
+    geometry.place(target)
+
+
+@kernel
+def start_at(geometry: Geometry, start: Floats) -> None:
+    """Begin a descent from x₁ = `start`."""
+    geometry.place(start)
+    geometry.anchor()
+
+
+@kernel
+def bregman(geometry: Geometry, x: Floats, y: Floats) -> float:
+    """The divergence ``B(x ‖ y)``. Leaves the geometry at x, anchored at y."""
+    start_at(geometry, y)
+    geometry.place(x)
+    return geometry.divergence()

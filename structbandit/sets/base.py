@@ -1,0 +1,216 @@
+"""What every action set offers, and the shrunk sets that derive from it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structbandit.errors import InputError
+from structbandit.kernels.jit import Floats, floats
+from structbandit.sets.validation import finite_array, number, read_only
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+# How far past the boundary `contains` still accepts a point, as a share of its distance from
+# the centre. It covers the accuracy of the solvers behind `opt` and `gauge`.
+MEMBERSHIP_TOLERANCE = 1e-6
+
+
+class Barrier:
+    """A set's self-concordant barrier φ, in the user's coordinates, on the set's affine hull.
+
+    Attributes
+    ----------
+    nu : float
+        The barrier parameter ν.
+    """
+
+    def __init__(self, action_set: ActionSet) -> None:
+        self._set = action_set
+
+    @property
+    def nu(self) -> float:
+        return self._set._nu
+
+    def value(self, x: ArrayLike) -> float:
+        """φ(x), up to a constant; infinity outside the set's relative interior."""
+        return self._set._barrier_value(self._set._flat(x, "x"))
+
+    def gradient(self, x: ArrayLike) -> Floats:
+        """∇φ(x), with the set's shape."""
+        return self._set._barrier_gradient(self._inside(x, "x")).reshape(self._set.shape)
+
+    def hessian(self, x: ArrayLike) -> Floats:
+        """∇²φ(x), a dense matrix over ``x.ravel()``."""
+        return self._set._barrier_hessian(self._inside(x, "x"))
+
+    def bregman(self, x: ArrayLike, y: ArrayLike) -> float:
+        """The divergence ``φ(x) - φ(y) - <∇φ(y), x - y>``."""
+        base = self._inside(y, "y")
+        slope = self._set._barrier_gradient(base) @ (self._set._flat(x, "x") - base)
+        return max(float(self.value(x) - self.value(y) - slope), 0.0)
+
+    def _inside(self, x: ArrayLike, name: str) -> Floats:
+        if self.value(x) == np.inf:
+            raise InputError(f"{name} is not strictly inside the set, so the barrier is infinite")
+        return self._set._flat(x, name)
+
+
+class ActionSet(ABC):
+    """A compact convex set of actions. It never changes once made.
+
+    Subclasses supply the private methods, which take and return flat, validated vectors.
+    """
+
+    def __init__(self, center: Floats, dim: int, nu: float) -> None:
+        self._center, self._dim, self._nu = read_only(center), int(dim), float(nu)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a point, and of a loss."""
+        return self._center.shape
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the affine hull."""
+        return self._dim
+
+    @property
+    def center(self) -> Floats:
+        """The barrier's minimiser."""
+        return read_only(self._center)
+
+    @property
+    def barrier(self) -> Barrier:
+        """The barrier, with its value, gradient, Hessian, divergence and parameter."""
+        return Barrier(self)
+
+    def gauge(self, x: ArrayLike) -> float:
+        """The Minkowski function about `center`: 1 on the boundary, infinite off the hull."""
+        return float(self._gauge(self._flat(x, "x")))
+
+    def contains(self, x: ArrayLike) -> bool:
+        """Whether the point is in the set, within a tolerance relative to the set's size."""
+        return self.gauge(x) <= 1 + MEMBERSHIP_TOLERANCE
+
+    def shrink(self, eps: float) -> ActionSet:
+        """The set ``{x : gauge(x) <= 1 / (1 + eps)}``, whose actions are always arrays."""
+        return ShrunkSet(self, number(eps, "eps", 0))
+
+    def opt(self, cost: ArrayLike, eps: float = 0.0) -> Floats:
+        """OPT_ε: a minimiser of ``<cost, x>`` over ``shrink(eps)``; the centre for a zero cost."""
+        eps, flat = number(eps, "eps", 0), self._flat(cost, "cost")
+        if not flat.any():
+            return self._center.copy()
+        vertex = self._minimize(flat).reshape(self.shape)
+        return shrunk(vertex, self._center, eps) if eps else vertex
+
+    def encode(self, action: Any) -> Floats:
+        """The vector of an action, such that its loss is ``<loss vector, vector>``."""
+        return finite_array(action, "action", self.shape).copy()
+
+    def decode(self, vertex: ArrayLike) -> Any:
+        """The action that a vector stands for."""
+        return finite_array(vertex, "vertex", self.shape).copy()
+
+    def constraints(self, x: cp.Expression) -> list[cp.Constraint]:
+        """CVXPY constraints that put the affine expression `x` in the set."""
+        import cvxpy as cp
+
+        if not isinstance(x, cp.Expression) or x.shape != self.shape or not x.is_affine():
+            raise InputError(f"x must be an affine CVXPY expression of shape {self.shape}")
+        return self._constraints(cp.vec(x, order="C"))
+
+    def _flat(self, values: ArrayLike, name: str) -> Floats:
+        return floats(finite_array(values, name, self.shape).ravel())
+
+    @abstractmethod
+    def _minimize(self, cost: Floats) -> Floats:
+        """A minimiser of a nonzero cost, in a new array."""
+
+    @abstractmethod
+    def _gauge(self, x: Floats) -> float: ...
+
+    @abstractmethod
+    def _barrier_value(self, x: Floats) -> float: ...
+
+    @abstractmethod
+    def _barrier_gradient(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _barrier_hessian(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _constraints(self, x: cp.Expression) -> list[cp.Constraint]: ...
+
+    @abstractmethod
+    def _state(self) -> dict[str, Any]:
+        """What a checkpoint stores: JSON scalars, numeric arrays, and dicts and lists of them.
+
+        Labels, which may be any hashable, are lists under the key ``"labels"``.
+        """
+
+    @classmethod
+    @abstractmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        """The set again, bit for bit, without deriving anything anew."""
+
+    def _labels(self) -> Sequence[Hashable]:
+        """The name of each coordinate, by which two sets are matched."""
+        return range(self._center.size)
+
+    def _solid(self) -> ActionSet:
+        """The same set and barrier, with points rather than arms or routes for actions."""
+        return self
+
+
+def shrunk(point: Floats, center: Floats, eps: float) -> Floats:
+    """The image of a point under the map that takes a set K to K_ε."""
+    return center + (point - center) / (1 + eps)
+
+
+class ShrunkSet(ActionSet):
+    """A set scaled about its centre by ``1 / (1 + eps)``, with the barrier scaled likewise."""
+
+    def __init__(self, whole: ActionSet, eps: float) -> None:
+        super().__init__(whole.center, whole.dim, whole.barrier.nu)
+        self._whole, self._eps = whole, eps
+
+    def __repr__(self) -> str:
+        return f"{self._whole!r}.shrink({self._eps:g})"
+
+    def _expand(self, x: Any) -> Any:
+        return self._center.ravel() + (1 + self._eps) * (x - self._center.ravel())
+
+    def _minimize(self, cost: Floats) -> Floats:
+        return shrunk(self._whole._minimize(cost), self._center.ravel(), self._eps)
+
+    def _gauge(self, x: Floats) -> float:
+        return (1 + self._eps) * self._whole._gauge(x)
+
+    def _barrier_value(self, x: Floats) -> float:
+        return self._whole._barrier_value(self._expand(x))
+
+    def _barrier_gradient(self, x: Floats) -> Floats:
+        return (1 + self._eps) * self._whole._barrier_gradient(self._expand(x))
+
+    def _barrier_hessian(self, x: Floats) -> Floats:
+        return (1 + self._eps) ** 2 * self._whole._barrier_hessian(self._expand(x))
+
+    def _constraints(self, x: cp.Expression) -> list[cp.Constraint]:
+        return self._whole._constraints(self._expand(x))
+
+    def _labels(self) -> Sequence[Hashable]:
+        return self._whole._labels()
+
+    def _state(self) -> dict[str, Any]:
+        return {"whole": self._whole, "eps": self._eps}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        return cls(state["whole"], state["eps"])
