@@ -1,0 +1,110 @@
+"""Acyclic networks as index arrays, and the passes over them in topological order."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from structbandit.kernels.jit import Floats, Ints, compiled, floats, kernel
+
+# No flow falls below this, so that its square and the square's inverse stay representable.
+FLOW_FLOOR = 1e-100
+
+
+class Network(NamedTuple):
+    """A directed acyclic graph in which every arc lies on a route.
+
+    Nodes are numbered topologically, from the source 0 to the target, which is the last. Arcs
+    are sorted by tail: those that leave node v are ``first[v]:first[v + 1]``.
+    """
+
+    tail: Ints
+    head: Ints
+    first: Ints
+
+
+def shortest_route(network: Network, cost: Floats) -> Ints:
+    """The arcs of a cheapest route, in order. Infinite costs close arcs; empty if none is left."""
+    nodes = len(network.first) - 1
+    arcs = np.empty(nodes, np.int64)
+    length = compiled(trace_shortest)(network, floats(cost), np.empty(nodes), arcs)
+    return arcs[:length].copy()
+
+
+def depth(network: Network) -> int:
+    """The most arcs on any route."""
+    return len(shortest_route(network, np.full(len(network.tail), -1.0)))
+
+
+@kernel
+def distances_to_target(network: Network, cost: Floats, out: Floats) -> None:
+    """The cost of the cheapest way from each node to the target."""
+    out[len(out) - 1] = 0.0
+    for node in range(len(out) - 2, -1, -1):
+        least = math.inf
+        for arc in range(network.first[node], network.first[node + 1]):
+            least = min(least, cost[arc] + out[network.head[arc]])
+        out[node] = least
+
+
+@kernel
+def distances_from_source(network: Network, cost: Floats, out: Floats) -> None:
+    """The cost of the cheapest way from the source to each node."""
+    for node in range(len(out)):
+        out[node] = math.inf if node else 0.0
+    for arc in range(len(cost)):
+        head = network.head[arc]
+        out[head] = min(out[head], cost[arc] + out[network.tail[arc]])
+
+
+@kernel
+def trace_shortest(network: Network, cost: Floats, distance: Floats, arcs: Ints) -> int:
+    """Write a cheapest route to `arcs` and return its length. `distance` is scratch, by node."""
+    distances_to_target(network, cost, distance)
+    if not distance[0] < math.inf:
+        return 0
+    node = length = 0
+    while node < len(distance) - 1:
+        arc, last = network.first[node], network.first[node + 1] - 1
+        while arc < last and cost[arc] + distance[network.head[arc]] != distance[node]:
+            arc += 1
+        arcs[length] = arc
+        node, length = network.head[arc], length + 1
+    return length
+
+
+@kernel
+def reduce_costs(network: Network, cost: Floats, distance: Floats) -> None:
+    """Lower every route's cost by the cheapest one's, so that no arc's is negative.
+
+    Each node is left with an outgoing arc of cost exactly zero. `distance` is scratch, by node.
+    """
+    distances_to_target(network, cost, distance)
+    # Two loops, so that the sums are rounded as they were when the distances were found.
+    for arc in range(len(cost)):
+        cost[arc] += distance[network.head[arc]]
+    for arc in range(len(cost)):
+        cost[arc] -= distance[network.tail[arc]]
+
+
+@kernel
+def conserve(network: Network, flow: Floats, inflow: Floats) -> float:
+    """Turn positive numbers into the unit flow that leaves each node in their proportions.
+
+    Returns the largest relative change. `inflow` is scratch, by node.
+    """
+    for node in range(len(inflow)):
+        inflow[node] = 0.0
+    inflow[0] = 1.0
+    low = high = 1.0
+    for node in range(len(inflow) - 1):
+        begin, end = np.uint64(network.first[node]), np.uint64(network.first[node + 1])
+        outflow = 0.0
+        for arc in range(begin, end):
+            outflow += flow[arc]
+        scale = inflow[node] / outflow
+        low, high = min(low, scale), max(high, scale)
+        for arc in range(begin, end):
+            flow[arc] = max(flow[arc] * scale, FLOW_FLOOR)
+            inflow[np.uint64(network.head[arc])] += flow[arc]
+    return max(high, 1.0 / low) - 1.0
