@@ -1,0 +1,127 @@
+"""Edge lists: tables with a row for each link."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from structbandit.errors import FileFormatError
+from structbandit.io.ends import end_names, named_ends, unnamed_ends
+from structbandit.io.network import Link, Network
+from structbandit.io.numerals import MISSING, Numerals, is_numeral
+from structbandit.io.table import Table, parse_table
+from structbandit.io.text import FilePath
+from structbandit.io.values import heading, listed, plain, scalar, shown, whole
+
+# Columns that must hold numbers. They answer to these spellings however the file writes them.
+MEASURES = {
+    plain(name): name
+    for name in (
+        *("weight", "cost", "length", "distance", "time", "travel_time", "free_flow_time"),
+        *("capacity", "latency", "delay"),
+    )
+}
+
+
+def parse_edge_list(path: FilePath, text: str) -> Network:
+    """The network in a table. It is directed, unless a Gephi ``Type`` column says otherwise."""
+    table = parse_table(path, text, lambda cells: end_names(cells, letters=False) is not None)
+    if table.header is None and _starts_with_header(table):
+        table = table.with_first_row_as_header()
+    ends = named_ends(table) or unnamed_ends(table)
+    tails, heads = table.filled(ends[0], "tail"), table.filled(ends[1], "head")
+    _check_ids(table, tails, heads)
+    columns = _attribute_columns(table, ends)
+    network = Network(path)
+    for i, line in enumerate(table.lines):
+        attributes = {name: cells[i] for name, cells in columns.items() if cells[i] is not None}
+        network.links.append(Link(tails[i], heads[i], attributes, line, attributes.get("key")))
+    _apply_directions(network, table)
+    return network
+
+
+def _starts_with_header(table: Table) -> bool:
+    """Whether the first row is a header, in a table where numbers do not show it."""
+    first = [column[0] for column in table.columns]
+    if len(first) < 2 or any(map(is_numeral, first)):
+        return False
+    later = {cell for column in table.columns[:3] for cell in column[1:]}
+    if not later or later.intersection(first[:2]):
+        return False
+    if end_names(first):
+        return True
+    raise table.header_fault(
+        f"cannot tell whether {listed(first)} is a header or a link; "
+        "start with a header that names the columns source and target"
+    )
+
+
+def _check_ids(table: Table, tails: Sequence[str], heads: Sequence[str]) -> None:
+    """Refuse ids that would silently become nodes of their own."""
+    names = {*tails, *heads}
+    odd = {name for name in names if not is_numeral(name)}
+    numbered = len(odd) < len(names) and all(n.lower() in MISSING or n[0] == "#" for n in odd)
+    for line, *pair in zip(table.lines, tails, heads, strict=True):
+        for name in pair:
+            if numbered and name in odd:
+                cause = f"{shown(name)} is not a node's number; correct or remove the row"
+                raise FileFormatError(table.path, cause, line)
+            if (short := str(whole(name))) != name and short in names:
+                cause = (
+                    f"{name} and {short} may be one node or two; write them alike, or rename one"
+                )
+                raise FileFormatError(table.path, cause, line)
+
+
+def _attribute_columns(table: Table, ends: tuple[int, int]) -> dict[str, list[Any]]:
+    """The values of every other column, by name, with None for a gap."""
+    others = [i for i in range(len(table.columns)) if i not in ends]
+    if table.header:
+        names = {i: table.names[i] for i in others if table.names[i]}
+    else:
+        after = [i for i in others if i > ends[1]]
+        names = {i: "weight" if after == [i] else f"column_{i + 1}" for i in others}
+        if after and all(not is_numeral(cell) for cell in table.columns[after[0]]):
+            names[after[0]] = f"column_{after[0] + 1}"
+    cells = (cell for i in names for cell in table.columns[i])
+    numerals = Numerals.infer(table.path, cells, table.separator)
+    columns: dict[str, list[Any]] = {}
+    for i, name in names.items():
+        if name in columns:
+            raise table.header_fault(f"two columns are called {shown(name)}; rename one")
+        columns[name] = _values(table, table.columns[i], name, numerals)
+    for name in names.values():
+        if standard := (MEASURES | {"key": "key"}).get(plain(name)):
+            columns.setdefault(standard, columns[name])
+    return columns
+
+
+def _values(table: Table, cells: Sequence[str], name: str, numerals: Numerals) -> list[Any]:
+    words = [cell for cell in cells if cell.lower() not in MISSING and not _is_number(cell)]
+    if words and heading(name) in MEASURES:
+        cause = f"{shown(name)} is {shown(words[0])}, not a number"
+        raise FileFormatError(table.path, cause, table.lines[cells.index(words[0])])
+    if words:
+        return [scalar(cell) if cell else None for cell in cells]
+    measure = heading(name) in MEASURES
+    return [
+        None if cell.lower() in MISSING else _number(numerals.standard(cell, line) or cell, measure)
+        for cell, line in zip(cells, table.lines, strict=True)
+    ]
+
+
+def _is_number(cell: str) -> bool:
+    return is_numeral(cell) or cell.lower().lstrip("+-") in ("inf", "infinity")
+
+
+def _number(text: str, measure: bool) -> Any:
+    """The number; but a code such as 007 keeps its zeros, unless the column is a measure."""
+    value = scalar(text)
+    return float(text) if isinstance(value, str) and (measure or not text.isdigit()) else value
+
+
+def _apply_directions(network: Network, table: Table) -> None:
+    """Heed a column that calls each link Directed or Undirected."""
+    for name, cells in zip(table.names, table.columns, strict=True):
+        kinds = [cell.lower() for cell in cells] if heading(name) == "type" else []
+        if "undirected" in kinds and set(kinds) <= {"directed", "undirected"}:
+            network.set_directions([kind == "directed" for kind in kinds])
+            return

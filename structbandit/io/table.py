@@ -1,0 +1,202 @@
+"""Finding the table in delimited text: its separator, its header and its rows."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+from structbandit.errors import FileFormatError
+from structbandit.io.numerals import is_numeral
+from structbandit.io.text import FilePath
+from structbandit.io.values import heading, listed
+
+# In order of preference: commas and spaces also occur inside numbers and names.
+SEPARATORS = "\t;|, "
+# The rows from which the layout is inferred; a title and notes must fit well within them.
+SAMPLE_ROWS = 100
+
+_SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_COMMENT = re.compile(r"(#|%|//)(\s|#|$)")
+
+HeaderTest = Callable[[list[str]], bool]
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def width(self) -> int:
+        """The number of cells up to the last that is filled."""
+        width = len(self.cells)
+        while not self.cells[width - 1]:
+            width -= 1
+        return width
+
+    @property
+    def has_number(self) -> bool:
+        return any(map(is_numeral, self.cells))
+
+    @property
+    def is_comment(self) -> bool:
+        return _COMMENT.match(self.cells[0]) is not None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of stripped text. `header` is None if no row stood out as one."""
+
+    path: FilePath
+    separator: str
+    header: Row | None
+    columns: list[Sequence[str]]
+    lines: Sequence[int]
+
+    @property
+    def names(self) -> list[str]:
+        return self.header.cells if self.header else [""] * len(self.columns)
+
+    def header_fault(self, cause: str) -> FileFormatError:
+        return FileFormatError(self.path, cause, self.header.line if self.header else self.lines[0])
+
+    def find(self, role: str, aliases: Collection[str]) -> int | None:
+        """The position of the one column that goes by any of these plain names."""
+        found = [i for i, name in enumerate(self.names) if heading(name) in aliases]
+        if len(found) > 1:
+            names = listed(self.names[i] for i in found)
+            raise self.header_fault(f"each of the columns {names} may be the {role}; keep one")
+        return found[0] if found else None
+
+    def filled(self, column: int, role: str) -> Sequence[str]:
+        """A column in which no cell may be empty."""
+        cells = self.columns[column]
+        if "" in cells:
+            cause = f"the {role} is empty; fill it in, or remove the row"
+            raise FileFormatError(self.path, cause, self.lines[cells.index("")])
+        return cells
+
+    def with_first_row_as_header(self) -> "Table":
+        header = Row(self.lines[0], [column[0] for column in self.columns])
+        if len(self.lines) == 1:
+            raise FileFormatError(self.path, "no rows follow the header", header.line)
+        columns = [column[1:] for column in self.columns]
+        return Table(self.path, self.separator, header, columns, self.lines[1:])
+
+
+def parse_table(path: FilePath, text: str, is_header: HeaderTest) -> Table:
+    """The table in the text. `is_header` knows the rows that are beyond doubt a header."""
+    separators = SEPARATORS
+    if declared := _SEPARATOR_LINE.match(text):
+        separators = declared[1]
+        text = "\n" * declared[0].count("\n") + text[declared.end() :]
+    samples = {each: _sample(path, text, each) for each in separators}
+    separator, header = _named_layout(samples, is_header) or _unnamed_layout(samples)
+    rows = list(_rows(path, text, separator, strict=True))
+    body = _below(path, header, rows) if header else _without_title(rows)
+    if not body:
+        cause = "no rows follow the header" if header else "the file holds no table"
+        raise FileFormatError(path, cause, header.line if header else None)
+    width = header.width if header else _usual_width(body)
+    _check_widths(path, body, width, separator)
+    columns: list[Sequence[str]] = [[row.cells[i] for row in body] for i in range(width)]
+    header = Row(header.line, header.cells[:width]) if header else None
+    return Table(path, separator, header, columns, [row.line for row in body])
+
+
+def _rows(path: FilePath, text: str, separator: str, *, strict: bool) -> Iterator[Row]:
+    """The rows that are not blank. If `strict`, a quote that is never closed is a fault."""
+    if separator == " ":
+        text = text.replace("\t", " ")
+    # An open quote swallows this last line, which is otherwise a row of its own.
+    source = io.StringIO(text + "\n\0")
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for raw in reader:
+            if raw and raw[-1].endswith("\0"):
+                if raw != ["\0"]:
+                    raise csv.Error("a quote is never closed")
+                return
+            cells = [cell.strip() for cell in raw]
+            if any(cells):
+                yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise FileFormatError(path, f"{error}; check this row's quotes", line) from None
+
+
+def _sample(path: FilePath, text: str, separator: str) -> list[Row]:
+    return list(islice(_rows(path, text, separator, strict=False), SAMPLE_ROWS))
+
+
+def _usual_width(rows: list[Row]) -> int:
+    counts = Counter(row.width for row in rows if not row.is_comment)
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def _named_layout(samples: dict[str, list[Row]], is_header: HeaderTest) -> tuple[str, Row] | None:
+    """The separator under which a row is a known header, and that row."""
+    for separator, rows in samples.items():
+        for i, row in enumerate(rows):
+            if separator == " " and row.cells[0] in ("#", "%"):
+                row = Row(row.line, row.cells[1:] or ["#"])
+            # The words of a title, such as "Trips from A to B", must not pass for a header.
+            if (separator == " " or row.is_comment) and row.width != _usual_width(rows[i + 1 :]):
+                continue
+            if row.width > 1 and is_header(row.cells):
+                return separator, row
+    return None
+
+
+def _unnamed_layout(samples: dict[str, list[Row]]) -> tuple[str, Row | None]:
+    """The first separator that splits most rows, and the row of words above its numbers."""
+    splitting = (each for each, rows in samples.items() if _usual_width(rows) > 1)
+    separator = next(splitting, next(iter(samples)))
+    rows = [row for row in samples[separator] if not row.is_comment]
+    width = _usual_width(rows)
+    for row, following in pairwise(rows):
+        if row.width >= width:
+            if row.has_number:
+                break
+            if following.has_number:
+                return separator, row
+    return separator, None
+
+
+def _below(path: FilePath, header: Row, rows: list[Row]) -> list[Row]:
+    """The rows under the header, without comments and the header's repeats in joined files."""
+    for row in rows:
+        if row.line >= header.line:
+            break
+        if row.width == header.width and sum(map(is_numeral, row.cells)) > row.width / 2:
+            cause = f"a row of data stands above the header on line {header.line}; move it below"
+            raise FileFormatError(path, cause, row.line)
+    body = [row for row in rows if row.line > header.line and not _is_note(row, header.width)]
+    return [row for row in body if row.cells != header.cells]
+
+
+def _is_note(row: Row, width: int) -> bool:
+    return row.cells[0].startswith(("#", "%", "/")) and (row.is_comment or row.width == 1 < width)
+
+
+def _without_title(rows: list[Row]) -> list[Row]:
+    width = _usual_width(rows)
+    body = [row for row in rows if not _is_note(row, width)]
+    titles = 0
+    while width > 1 and body[titles].width == 1 and not body[titles].has_number:
+        titles += 1
+    return body[titles:]
+
+
+def _check_widths(path: FilePath, rows: list[Row], width: int, separator: str) -> None:
+    for row in rows:
+        if len(row.cells) < width or any(row.cells[width:]):
+            cause = f"expected {width} fields, found {row.width}: {listed(row.cells[: row.width])}"
+            if row.width > width and separator == ",":
+                cause += "; put quotes around a name or a number that holds a comma"
+            raise FileFormatError(path, cause, row.line)

@@ -1,0 +1,192 @@
+"""TNTP road networks, with the flow and node files that lie beside them."""
+
+import logging
+import re
+from collections import defaultdict, deque
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from structbandit.errors import FileFormatError
+from structbandit.io.network import Link, Network
+from structbandit.io.numerals import Numerals, is_numeral
+from structbandit.io.table import Row
+from structbandit.io.text import FilePath, read_text
+from structbandit.io.values import heading, listed, plain, scalar, shown, whole
+
+logger = logging.getLogger(__name__)
+
+# The format's columns after a link's two ends. A file has at least the first three.
+LINK_COLUMNS = ("capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type")
+
+_METADATA = re.compile(r"<([^>]*)>(.*)")
+_NET_FILE = re.compile(r"(.*?)net(\.tntp|\.txt|\.tntp\.txt)?(\.gz)?", re.IGNORECASE)
+
+
+@dataclass
+class _Sheet:
+    """The parts that all three kinds of TNTP file share."""
+
+    path: FilePath
+    metadata: dict[str, Row] = field(default_factory=dict)
+    header: list[str] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+
+    def count(self, key: str) -> int | None:
+        """The whole number that a line of metadata gives, if the line is there."""
+        if (row := self.metadata.get(plain(key))) is None:
+            return None
+        if not isinstance(value := whole(row.cells[0]), int):
+            raise FileFormatError(self.path, f"<{key}> is {shown(value)}, not a count", row.line)
+        return value
+
+    def node(self, row: Row, column: int) -> int:
+        if not isinstance(node := whole(row.cells[column].lstrip("0") or "0"), int):
+            cause = f"node {shown(row.cells[column])} is not a whole number"
+            raise FileFormatError(self.path, cause, row.line)
+        return node
+
+    def numerals(self) -> Numerals:
+        return Numerals.infer(self.path, (cell for row in self.rows for cell in row.cells))
+
+    def check_widths(self, needed: tuple[str, ...]) -> None:
+        for row in self.rows:
+            if len(row.cells) < len(needed):
+                cause = f"expected at least {', '.join(needed)}; found {listed(row.cells)}"
+                raise FileFormatError(self.path, cause, row.line)
+            if len(row.cells) != len(self.rows[0].cells):
+                cause = f"{len(row.cells)} fields, where the first has {len(self.rows[0].cells)}"
+                raise FileFormatError(self.path, f"this row has {cause}", row.line)
+
+
+def parse_tntp(path: FilePath, text: str) -> Network:
+    """The network in a ``_net.tntp`` file."""
+    sheet = _parse_sheet(path, text)
+    if sheet.rows and len(sheet.rows[0].cells) < 5 and not _NET_FILE.fullmatch(Path(path).name):
+        cause = "too few columns for a TNTP network; give the file that ends in _net.tntp"
+        raise FileFormatError(path, cause, sheet.rows[0].line)
+    sheet.check_widths(("tail", "head", *LINK_COLUMNS[:3]))
+    _check_link_count(sheet)
+    network = Network(path, links=_links(sheet))
+    first_through = sheet.count("FIRST THRU NODE") or 0
+    for node in sorted({end for row in sheet.rows for end in _ends(sheet, row)}):
+        network.nodes[node] = {"through": node >= first_through}
+    if (zones := sheet.count("NUMBER OF ZONES")) is not None:
+        network.attributes["zones"] = zones
+    if flows := _beside(path, "flow"):
+        _add_flows(network, flows)
+    if places := _beside(path, "node"):
+        _add_coordinates(network, places)
+    return network
+
+
+def _parse_sheet(path: FilePath, text: str) -> _Sheet:
+    sheet = _Sheet(path)
+    for line, raw in enumerate(text.replace('"', "").split("\n"), 1):
+        content, _, comment = raw.strip().partition("~")
+        if tag := _METADATA.match(content):
+            sheet.metadata[plain(tag[1])] = Row(line, _fields(tag[2]) or [""])
+            continue
+        cells = _fields(content)
+        if cells and (sheet.rows or _is_data(cells)):
+            sheet.rows.append(Row(line, cells))
+        elif not sheet.rows:
+            sheet.header = cells or _fields(comment) or sheet.header
+    return sheet
+
+
+def _fields(content: str) -> list[str]:
+    cells = [cell.strip(",") for cell in content.replace(";", " ").replace(":", " ").split()]
+    cells = [cell for cell in cells if cell]
+    return cells[0].split(",") if len(cells) == 1 else cells
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether a line is the first row, be it faulty, rather than a title or a header."""
+    return len(cells) > 1 and 2 * sum(map(is_numeral, cells)) > len(cells)
+
+
+def _ends(sheet: _Sheet, row: Row) -> tuple[int, int]:
+    return sheet.node(row, 0), sheet.node(row, 1)
+
+
+def _check_link_count(sheet: _Sheet) -> None:
+    stated, found = sheet.count("NUMBER OF LINKS"), len(sheet.rows)
+    if stated is None or stated <= 0 or stated == found:
+        return
+    cause = f"<NUMBER OF LINKS> is {stated}, but the file has {found}"
+    if found < stated:
+        line = sheet.metadata["numberoflinks"].line
+        raise FileFormatError(sheet.path, f"{cause}; if none is lost, correct the count", line)
+    logger.warning("%s: %s", sheet.path, cause)
+
+
+def _links(sheet: _Sheet) -> list[Link]:
+    numerals, names = sheet.numerals(), _link_columns(sheet)
+    links = []
+    for row in sheet.rows:
+        attributes = {
+            name: numerals.finite(cell, row.line, name)
+            if name in LINK_COLUMNS[:5]
+            else scalar(numerals.standard(cell, row.line) or cell)
+            for name, cell in zip(names, row.cells[2:], strict=False)
+        }
+        links.append(Link(*_ends(sheet, row), attributes, row.line))
+    return links
+
+
+def _link_columns(sheet: _Sheet) -> list[str]:
+    """The header's names if it uses the format's own; else the format's order."""
+    standard = {plain(name): name for name in LINK_COLUMNS}
+    names = [standard.get(heading(name), name) for name in sheet.header[2:]]
+    complete = bool(sheet.rows) and len(sheet.header) == len(sheet.rows[0].cells)
+    return names if complete and set(LINK_COLUMNS[:3]) <= set(names) else list(LINK_COLUMNS)
+
+
+def _beside(path: FilePath, kind: str) -> _Sheet | None:
+    """The network's flow or node file, if it has one."""
+    file = Path(path).expanduser()
+    if not (net := _NET_FILE.fullmatch(file.name)):
+        return None
+    wanted = re.compile(rf"{re.escape(net[1])}{kind}s?(\.tntp|\.txt)+(\.gz)?", re.IGNORECASE)
+    found = sorted(each for each in file.parent.glob("*") if wanted.fullmatch(each.name))
+    return _parse_sheet(found[0], read_text(found[0])) if found else None
+
+
+def _add_flows(network: Network, sheet: _Sheet) -> None:
+    """Give each link its `volume` and `cost`. Parallel links are matched in order."""
+    sheet.check_widths(("tail", "head", "volume", "cost"))
+    waiting: dict[tuple[Hashable, Hashable], deque[Link]] = defaultdict(deque)
+    for link in network.links:
+        waiting[link.tail, link.head].append(link)
+    numerals, advice = sheet.numerals(), "correct this flow file, or move it away"
+    columns = _columns(sheet, volume=2, cost=-1)
+    for row in sheet.rows:
+        tail, head = _ends(sheet, row)
+        if not waiting[tail, head]:
+            cause = f"link {tail}->{head} is repeated, or is not in the network; {advice}"
+            raise FileFormatError(sheet.path, cause, row.line)
+        attributes = waiting[tail, head].popleft().attributes
+        for name, column in columns.items():
+            attributes[name] = numerals.finite(row.cells[column], row.line, name)
+    for (start, end), left in waiting.items():
+        if left:
+            raise FileFormatError(sheet.path, f"link {start}->{end} has no row; {advice}")
+
+
+def _add_coordinates(network: Network, sheet: _Sheet) -> None:
+    sheet.check_widths(("node", "x", "y"))
+    numerals, columns = sheet.numerals(), _columns(sheet, x=1, y=2)
+    for row in sheet.rows:
+        point = {axis: numerals.finite(row.cells[i], row.line, axis) for axis, i in columns.items()}
+        attributes = network.nodes.get(node := sheet.node(row, 0), {})
+        if any(attributes.setdefault(axis, value) != value for axis, value in point.items()):
+            raise FileFormatError(sheet.path, f"node {node} has two positions", row.line)
+
+
+def _columns(sheet: _Sheet, **usual: int) -> dict[str, int]:
+    """Where the named columns are: as the header says, if it fits the rows; else as usual."""
+    header = [heading(name) for name in sheet.header]
+    if sheet.rows and len(header) == len(sheet.rows[0].cells) and set(usual) <= set(header):
+        return {name: header.index(name) for name in usual}
+    return usual

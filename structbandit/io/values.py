@@ -1,0 +1,75 @@
+"""What a piece of text stands for: a number, a truth value, an id or a column's name."""
+
+import math
+import re
+import reprlib
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+# A leading zero marks a code, such as 007, whose digits a number would lose. The bound on the
+# digits keeps `int` quick.
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,299}")
+_WHOLE_WITH_POINT = re.compile(rf"({_WHOLE.pattern})[.,]0+")
+_REAL = re.compile(r"[+-]?(?:(?:0|[1-9][0-9]{0,299})(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_TRUTH = {"true": True, "false": False}
+_NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
+_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
+
+_brief = reprlib.Repr()
+_brief.maxstring = _brief.maxother = 60
+
+
+def shown(value: Any) -> str:
+    """A value as a message quotes it: short, and on one line."""
+    return _brief.repr(value)
+
+
+def listed(values: Iterable[Any], most: int = 8) -> str:
+    """The first few values, for a message."""
+    items = list(values)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(shown, items[:most])) + rest
+
+
+def plain(name: str) -> str:
+    """A name without case, spaces and punctuation: ``From Node`` and ``from_node`` agree."""
+    return _NOT_ALPHANUMERIC.sub("", name.casefold())
+
+
+def heading(name: str) -> str:
+    """A column's plain name, without a unit in brackets."""
+    return plain(_UNIT.sub("", name[:200]))
+
+
+def scalar(value: Any) -> Any:
+    """The number or truth value that a text spells; anything else as it is."""
+    if not isinstance(value, str):
+        return value
+    text = value.strip()
+    if _WHOLE.fullmatch(text):
+        return int(text)
+    if _REAL.fullmatch(text) and math.isfinite(float(text)):
+        return int(text) if text[1:].isdigit() and text[0] in "+-" else float(text)
+    return _TRUTH.get(text.lower(), value)
+
+
+def whole(name: Hashable) -> Hashable:
+    """The integer that an id spells, as in ``7`` or ``7.0``; any other id as it is."""
+    if not isinstance(name, str):
+        return name
+    if _WHOLE.fullmatch(name):
+        return int(name)
+    match = _WHOLE_WITH_POINT.fullmatch(name)
+    return int(match[1]) if match else name
+
+
+def identities(names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
+    """What each id becomes: an integer where it spells one and no other id takes that value."""
+    result = {name: name for name in names}
+    taken = set(result)
+    # The shortest spelling goes first, so that 7 wins over 7.0.
+    for name in sorted((name for name in result if isinstance(name, str)), key=len):
+        if (number := whole(name)) not in taken:
+            taken.add(number)
+            result[name] = number
+    return result
