@@ -1,1 +1,5 @@
 """Meta-learning adversarial bandits on convex sets, simplices and flow polytopes."""
+
+from structbandit.io import read_graph
+
+__all__ = ["read_graph"]
