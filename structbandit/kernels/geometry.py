@@ -1,8 +1,14 @@
 """What a geometry is: a regulariser φ on a set, with a current point that takes mirror steps."""
 
+import math
 from typing import Protocol
 
+from structbandit.kernels.dense import dot
 from structbandit.kernels.jit import Floats, kernel
+
+# A linear term of norm P, in coordinates whitened at the centre, leaves slacks of about 1/P and a
+# Hessian of condition P². This is the most that a Cholesky factor in double precision resolves.
+MAX_PULL = 1e7
 
 
 class Geometry(Protocol):
@@ -11,6 +17,10 @@ class Geometry(Protocol):
     @property
     def point(self) -> Floats:
         """The current point, updated in place."""
+
+    @property
+    def state(self) -> dict[str, Floats]:
+        """The live arrays that carry over between calls, for checkpoints. Not for kernels."""
 
     def place(self, target: Floats) -> None:
         """Move to `target`, a point of the set's relative interior."""
@@ -42,6 +52,23 @@ class SolidGeometry(Geometry, Protocol):
         """
 
 
+class DiscreteGeometry(Geometry, Protocol):
+    """A regulariser on a set of distributions over arms or routes."""
+
+    def dikin(self, normals: Floats, primal: Floats, dual: Floats) -> None:
+        """Turn standard normals into a uniform direction of unit local norm (log-barrier only).
+
+        Writes the direction to `primal`, and the Hessian times it to `dual`.
+        """
+
+
+@kernel
+def bounded_step_size(step_size: float, total: Floats) -> float:
+    """The step size, lowered if need be so that the linear term stays within `MAX_PULL`."""
+    norm = math.sqrt(dot(total, total))
+    return MAX_PULL / norm if step_size * norm > MAX_PULL else step_size
+
+
 @kernel
 def mirror_step(geometry: Geometry, total: Floats, step_size: float, exact: bool) -> None:
     """`Geometry.step`, as an entry point."""
@@ -67,3 +94,14 @@ def bregman(geometry: Geometry, x: Floats, y: Floats) -> float:
     start_at(geometry, y)
     geometry.place(x)
     return geometry.divergence()
+
+
+@kernel
+def regularised_costs(
+    geometry: Geometry, start: Floats, cost: Floats, step_sizes: Floats, out: Floats
+) -> None:
+    """``min B(u ‖ start) / η + <cost, u>`` for each η, in increasing order."""
+    start_at(geometry, start)
+    for i in range(len(step_sizes)):
+        geometry.step(cost, step_sizes[i], False)
+        out[i] = geometry.divergence() / step_sizes[i] + dot(cost, geometry.point)

@@ -115,10 +115,13 @@ def ints(values: ArrayLike) -> Ints:
     return np.require(values, np.int64, ("C", "W", "A", "E"))
 
 
-def scalars(fields: type[T], **values: float) -> T:
-    """Mutable numbers that kernels share: a zeroed record with the class's annotated fields."""
+def scalars(fields: type[T], *, over: Floats | None = None, **values: float) -> T:
+    """Mutable numbers that kernels share: a record with the class's annotated fields.
+
+    The record starts at zero, or is a view of the memory `over`.
+    """
     dtype = np.dtype((np.record, list(inspect.get_annotations(fields).items())), align=True)
-    record = np.zeros(1, dtype)[0]
+    record = (np.zeros(1, dtype) if over is None else over.view(dtype))[0]
     for name, value in values.items():
         record[name] = value
     return cast(T, record)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structbandit.errors import InputError
+from structbandit.errors import InputError, LimitError
 from structbandit.kernels.jit import Floats, floats
 from structbandit.sets.validation import finite_array, number, read_only
 
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 # How far past the boundary `contains` still accepts a point, as a share of its distance from
 # the centre. It covers the accuracy of the solvers behind `opt` and `gauge`.
 MEMBERSHIP_TOLERANCE = 1e-6
+# A learner keeps some twenty vectors of this length: about 300 MB.
+MAX_COORDINATES = 2_000_000
+# A dense Hessian of this order takes 800 MB.
+MAX_HESSIAN_ORDER = 10_000
 
 
 class Barrier:
@@ -47,6 +51,8 @@ class Barrier:
 
     def hessian(self, x: ArrayLike) -> Floats:
         """∇²φ(x), a dense matrix over ``x.ravel()``."""
+        if self._set._center.size > MAX_HESSIAN_ORDER:
+            raise LimitError(f"a dense Hessian is limited to {MAX_HESSIAN_ORDER:,} coordinates")
         return self._set._barrier_hessian(self._inside(x, "x"))
 
     def bregman(self, x: ArrayLike, y: ArrayLike) -> float:
@@ -164,6 +170,12 @@ class ActionSet(ABC):
         """The name of each coordinate, by which two sets are matched."""
         return range(self._center.size)
 
+    def _extreme_points(self, limit: int) -> tuple[Floats, bool]:
+        """At most `limit` distinct extreme points, always the same, and whether they are all."""
+        costs = np.random.default_rng(0).standard_normal(((limit + 1) // 2, self._center.size))
+        points = [self._minimize(sign * cost) for cost in costs for sign in (1, -1)]
+        return np.unique(points[:limit], axis=0), False
+
     def _solid(self) -> ActionSet:
         """The same set and barrier, with points rather than arms or routes for actions."""
         return self
@@ -207,6 +219,10 @@ class ShrunkSet(ActionSet):
 
     def _labels(self) -> Sequence[Hashable]:
         return self._whole._labels()
+
+    def _extreme_points(self, limit: int) -> tuple[Floats, bool]:
+        points, complete = self._whole._solid()._extreme_points(limit)
+        return shrunk(points, self._center.ravel(), self._eps), complete
 
     def _state(self) -> dict[str, Any]:
         return {"whole": self._whole, "eps": self._eps}

@@ -1,0 +1,88 @@
+"""The Euclidean ball, in closed form."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structbandit.errors import LimitError
+from structbandit.kernels.jit import Floats
+from structbandit.sets.base import MAX_COORDINATES, ActionSet
+from structbandit.sets.validation import count, finite_array, number
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+class Ball(ActionSet):
+    """The set ``{x : |x - center| <= radius}``, with the barrier ``-log(1 - gauge(x)²)``.
+
+    Parameters
+    ----------
+    dim : int
+    radius : float
+    center : array_like, optional
+        The origin by default.
+
+    Examples
+    --------
+    >>> Ball(2, radius=5.0).opt([3.0, -4.0])
+    array([-3.,  4.])
+    """
+
+    def __init__(self, dim: int, *, radius: float = 1.0, center: ArrayLike | None = None) -> None:
+        dim = count(dim, "dim")
+        if dim > MAX_COORDINATES:
+            raise LimitError(f"a ball has at most {MAX_COORDINATES:,} dimensions, not {dim:,}")
+        self._radius = number(radius, "radius", 0, above=True)
+        middle = np.zeros(dim) if center is None else finite_array(center, "center", (dim,))
+        super().__init__(middle, dim, nu=2)
+
+    @property
+    def radius(self) -> float:
+        """The radius."""
+        return self._radius
+
+    def __repr__(self) -> str:
+        return f"<Ball: dimension {self.dim}, radius {self._radius:g}, 1 second-order cone, nu 2>"
+
+    def _unit(self, x: Floats) -> Floats:
+        return (x - self._center) / self._radius
+
+    def _minimize(self, cost: Floats) -> Floats:
+        direction = cost / np.abs(cost).max()  # so that the norm cannot overflow
+        return self._center - self._radius / np.linalg.norm(direction) * direction
+
+    def _gauge(self, x: Floats) -> float:
+        return float(np.linalg.norm(self._unit(x)))
+
+    def _barrier_value(self, x: Floats) -> float:
+        gauge = self._gauge(x)
+        return -math.log1p(-(gauge**2)) if gauge < 1 else math.inf
+
+    def _barrier_gradient(self, x: Floats) -> Floats:
+        z = self._unit(x)
+        return 2 * z / (1 - z @ z) / self._radius
+
+    def _barrier_hessian(self, x: Floats) -> Floats:
+        gradient, room = self._barrier_gradient(x), 1 - self._gauge(x) ** 2
+        return 2 / room / self._radius**2 * np.eye(self.dim) + np.outer(gradient, gradient)
+
+    def _constraints(self, x: cp.Expression) -> list[cp.Constraint]:
+        import cvxpy as cp
+
+        return [cp.norm(self._unit(x)) <= 1]
+
+    def _extreme_points(self, limit: int) -> tuple[Floats, bool]:
+        points, _ = super()._extreme_points(limit)
+        return points, self.dim == 1 and len(points) == 2
+
+    def _state(self) -> dict[str, Any]:
+        return {"radius": self._radius, "center": self._center}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        return cls(len(state["center"]), radius=state["radius"], center=state["center"])
