@@ -1,15 +1,17 @@
 """Edge lists: tables with a row for each link."""
 
+import ast
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from structbandit.errors import FileFormatError
 from structbandit.io.ends import end_names, named_ends, unnamed_ends
-from structbandit.io.network import Link, Network
+from structbandit.io.network import Attributes, Link, Network, typed
 from structbandit.io.numerals import MISSING, Numerals, is_numeral
 from structbandit.io.table import Table, parse_table
 from structbandit.io.text import FilePath
-from structbandit.io.values import heading, listed, plain, scalar, shown, whole
+from structbandit.io.values import heading, listed, plain, scalar, shown, visible, whole
 
 # Columns that must hold numbers. They answer to these spellings however the file writes them.
 MEASURES = {
@@ -19,10 +21,13 @@ MEASURES = {
         *("capacity", "latency", "delay"),
     )
 }
+_NETWORKX_ROW = re.compile(r"([^\s,;]+)[ \t]([^\s,;]+)[ \t](\{.{0,10000}\})$", re.MULTILINE)
 
 
 def parse_edge_list(path: FilePath, text: str) -> Network:
     """The network in a table. It is directed, unless a Gephi ``Type`` column says otherwise."""
+    if _NETWORKX_ROW.match(text.lstrip()):
+        return _parse_networkx_rows(path, text)
     table = parse_table(path, text, lambda cells: end_names(cells, letters=False) is not None)
     if table.header is None and _starts_with_header(table):
         table = table.with_first_row_as_header()
@@ -36,6 +41,28 @@ def parse_edge_list(path: FilePath, text: str) -> Network:
         network.links.append(Link(tails[i], heads[i], attributes, line, attributes.get("key")))
     _apply_directions(network, table)
     return network
+
+
+def _parse_networkx_rows(path: FilePath, text: str) -> Network:
+    """Rows such as ``1 2 {'weight': 3}``, which `networkx.write_edgelist` writes."""
+    network = Network(path)
+    for line, row in enumerate(text.split("\n"), 1):
+        if not row.strip() or row.startswith("#"):
+            continue
+        match = _NETWORKX_ROW.fullmatch(row.strip())
+        if not match or (attributes := _literal_attributes(match[3])) is None:
+            cause = f"expected two nodes and a dict of plain values, found {shown(row)}"
+            raise FileFormatError(path, cause, line)
+        network.links.append(Link(match[1], match[2], attributes, line))
+    return network
+
+
+def _literal_attributes(text: str) -> Attributes | None:
+    try:
+        value = ast.literal_eval(text)
+    except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
+        return None
+    return typed(value) if isinstance(value, dict) else None
 
 
 def _starts_with_header(table: Table) -> bool:
@@ -59,16 +86,15 @@ def _check_ids(table: Table, tails: Sequence[str], heads: Sequence[str]) -> None
     names = {*tails, *heads}
     odd = {name for name in names if not is_numeral(name)}
     numbered = len(odd) < len(names) and all(n.lower() in MISSING or n[0] == "#" for n in odd)
+    spellings: dict[str, str] = {}
     for line, *pair in zip(table.lines, tails, heads, strict=True):
         for name in pair:
             if numbered and name in odd:
                 cause = f"{shown(name)} is not a node's number; correct or remove the row"
                 raise FileFormatError(table.path, cause, line)
-            if (short := str(whole(name))) != name and short in names:
-                cause = (
-                    f"{name} and {short} may be one node or two; write them alike, or rename one"
-                )
-                raise FileFormatError(table.path, cause, line)
+            if (other := spellings.setdefault(str(whole(visible(name))), name)) != name:
+                cause = f"{other!a} and {name!a} may be one node or two"
+                raise FileFormatError(table.path, f"{cause}; write them alike, or rename one", line)
 
 
 def _attribute_columns(table: Table, ends: tuple[int, int]) -> dict[str, list[Any]]:
@@ -81,7 +107,8 @@ def _attribute_columns(table: Table, ends: tuple[int, int]) -> dict[str, list[An
         names = {i: "weight" if after == [i] else f"column_{i + 1}" for i in others}
         if after and all(not is_numeral(cell) for cell in table.columns[after[0]]):
             names[after[0]] = f"column_{after[0] + 1}"
-    cells = (cell for i in names for cell in table.columns[i])
+    numeric = [i for i in names if not _words(table.columns[i])]
+    cells = (cell for i in numeric for cell in table.columns[i])
     numerals = Numerals.infer(table.path, cells, table.separator)
     columns: dict[str, list[Any]] = {}
     for i, name in names.items():
@@ -95,17 +122,22 @@ def _attribute_columns(table: Table, ends: tuple[int, int]) -> dict[str, list[An
 
 
 def _values(table: Table, cells: Sequence[str], name: str, numerals: Numerals) -> list[Any]:
-    words = [cell for cell in cells if cell.lower() not in MISSING and not _is_number(cell)]
+    words = _words(cells)
     if words and heading(name) in MEASURES:
         cause = f"{shown(name)} is {shown(words[0])}, not a number"
         raise FileFormatError(table.path, cause, table.lines[cells.index(words[0])])
     if words:
         return [scalar(cell) if cell else None for cell in cells]
-    measure = heading(name) in MEASURES
+    measure, numerals = heading(name) in MEASURES, numerals.within(cells, table.separator)
     return [
         None if cell.lower() in MISSING else _number(numerals.standard(cell, line) or cell, measure)
         for cell, line in zip(cells, table.lines, strict=True)
     ]
+
+
+def _words(cells: Sequence[str]) -> list[str]:
+    """The cells that are neither numbers nor gaps."""
+    return [c for c in dict.fromkeys(cells) if c.lower() not in MISSING and not _is_number(c)]
 
 
 def _is_number(cell: str) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from pathlib import Path
 
 import networkx as nx
 
@@ -12,7 +11,7 @@ from structbandit.io.gml import parse_gml
 from structbandit.io.graphml import parse_graphml
 from structbandit.io.network import Network
 from structbandit.io.node_link import parse_node_link
-from structbandit.io.text import FilePath, read_text
+from structbandit.io.text import FilePath, read_text, suffix
 from structbandit.io.tntp import parse_tntp
 
 Parser = Callable[[FilePath, str], Network]
@@ -72,8 +71,7 @@ def read_graph(path: FilePath) -> nx.Graph:
 
 
 def _parser(path: FilePath, text: str) -> Parser:
-    suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
-    if suffix in _BY_SUFFIX:
-        return _BY_SUFFIX[suffix]
+    if parser := _BY_SUFFIX.get(suffix(path)):
+        return parser
     found = (parser for sign, parser in _BY_CONTENT.items() if re.search(sign, text[:_OPENING]))
     return next(found, parse_edge_list)

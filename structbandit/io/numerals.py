@@ -1,5 +1,6 @@
 """Numbers as tables hold them: with a decimal point or comma, and perhaps grouped digits."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -34,12 +35,16 @@ _TO_PYTHON = {
     ".": str.maketrans("−", "-", "," + _SPACES),
     ",": str.maketrans("−,", "-.", "." + _SPACES),
 }
-_NOT_PYTHON = re.compile(r"[^0-9.eE+\-]")
+_UNGROUPED = {mark: re.compile(rf"[0-9{mark}eE+\-]*") for mark in ".,"}
 
 
 def is_numeral(cell: str) -> bool:
     """Whether the text is a number under either decimal mark."""
     return any(form.fullmatch(cell) for form in _FORMS.values())
+
+
+def _proven_marks(lines: str) -> list[str]:
+    return [mark for mark, proof in _PROOFS.items() if proof.search(lines)]
 
 
 @dataclass(frozen=True)
@@ -62,8 +67,17 @@ class Numerals:
         # Semicolons come from places where 1.234 may be a thousand and more.
         if "," not in text and separator != ";":
             return cls(path, ".")
-        marks = [mark for mark, proof in _PROOFS.items() if proof.search(text)]
+        marks = _proven_marks(text)
         return cls(path, marks[0] if len(marks) == 1 else None)
+
+    def within(self, cells: Sequence[str], separator: str) -> "Numerals":
+        """The mark of one column among others of different kinds: its own proof comes first."""
+        text = "\n".join(cells)
+        if marks := _proven_marks(text):
+            return Numerals(self.path, marks[0] if len(marks) == 1 else None)
+        # Between commas, another column's "2,3" may be a list, and does not make 1.234 a thousand.
+        doubtful = self.mark == separator == "," and "." in text
+        return Numerals(self.path, None) if doubtful else self
 
     def standard(self, cell: str, line: int) -> str | None:
         """The number as Python spells it, or None if the cell is no number."""
@@ -79,18 +93,19 @@ class Numerals:
     def finite(self, cell: str, line: int, name: str) -> float:
         """The cell's number; `name` says what it is, should it be missing or not finite."""
         text = self.standard(cell, line)
-        if text is not None and np.isfinite(value := float(text)):
+        if text is not None and math.isfinite(value := float(text)):
             return value
         fault = f"is {shown(cell)}, not a finite number" if cell else "is empty; fill it in"
         raise FileFormatError(self.path, f"{name} {fault}", line)
 
     def column(self, cells: Sequence[str], lines: Sequence[int], name: str) -> Floats:
         """A column of finite numbers."""
-        if self.mark == "." and not _NOT_PYTHON.search("".join(cells)):
+        if self.mark and _UNGROUPED[self.mark].fullmatch("".join(cells)):
             try:
-                values = np.array(cells, dtype=float)
+                values = np.array([float(cell.replace(",", ".")) for cell in cells])
                 if np.isfinite(values).all():
                     return values
             except ValueError:
                 pass  # The slow way below finds the line.
-        return np.array([self.finite(*pair, name) for pair in zip(cells, lines, strict=True)])
+        rows = zip(cells, lines, strict=True)
+        return np.array([self.finite(cell, line, name) for cell, line in rows])

@@ -1,16 +1,15 @@
 """Finding the table in delimited text: its separator, its header and its rows."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import chain, dropwhile, islice
 from typing import NamedTuple
 
 from structbandit.errors import FileFormatError
-from structbandit.io.numerals import is_numeral
+from structbandit.io.numerals import MISSING, is_numeral
 from structbandit.io.text import FilePath
 from structbandit.io.values import heading, listed
 
@@ -20,7 +19,8 @@ SEPARATORS = "\t;|, "
 SAMPLE_ROWS = 100
 
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
-_COMMENT = re.compile(r"(#|%|//)(\s|#|$)")
+_LINE = re.compile(r".*\n|.+")
+_COMMENT = re.compile(r"(#|%|//)(\s|#|$)|```")
 
 HeaderTest = Callable[[list[str]], bool]
 
@@ -102,8 +102,11 @@ def parse_table(path: FilePath, text: str, is_header: HeaderTest) -> Table:
         raise FileFormatError(path, cause, header.line if header else None)
     width = header.width if header else _usual_width(body)
     _check_widths(path, body, width, separator)
-    columns: list[Sequence[str]] = [[row.cells[i] for row in body] for i in range(width)]
-    header = Row(header.line, header.cells[:width]) if header else None
+    # A sheet may leave whole columns blank, as a margin or between others.
+    named = [header, *body] if header else body
+    used = [i for i in range(width) if any(row.cells[i] for row in named)]
+    columns: list[Sequence[str]] = [[row.cells[i] for row in body] for i in used]
+    header = Row(header.line, [header.cells[i] for i in used]) if header else None
     return Table(path, separator, header, columns, [row.line for row in body])
 
 
@@ -112,7 +115,7 @@ def _rows(path: FilePath, text: str, separator: str, *, strict: bool) -> Iterato
     if separator == " ":
         text = text.replace("\t", " ")
     # An open quote swallows this last line, which is otherwise a row of its own.
-    source = io.StringIO(text + "\n\0")
+    source = chain((match[0] for match in _LINE.finditer(text)), "\0")
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
@@ -157,15 +160,23 @@ def _unnamed_layout(samples: dict[str, list[Row]]) -> tuple[str, Row | None]:
     """The first separator that splits most rows, and the row of words above its numbers."""
     splitting = (each for each, rows in samples.items() if _usual_width(rows) > 1)
     separator = next(splitting, next(iter(samples)))
+    if separator == "," and _commas_are_decimal(samples.get(" ", [])):
+        separator = " "
     rows = [row for row in samples[separator] if not row.is_comment]
     width = _usual_width(rows)
-    for row, following in pairwise(rows):
-        if row.width >= width:
-            if row.has_number:
-                break
-            if following.has_number:
-                return separator, row
-    return separator, None
+    rows = list(dropwhile(lambda row: row.width < width, rows))
+    if len(rows) < 2 or rows[0].has_number or not rows[1].has_number:
+        return separator, None
+    gap = any(cell and cell.lower() in MISSING for cell in rows[0].cells[2:])
+    recurs = width == 2 and any(cell in row.cells for row in rows[1:] for cell in rows[0].cells[:2])
+    return separator, None if gap or recurs else rows[0]
+
+
+def _commas_are_decimal(spaced: list[Row]) -> bool:
+    """Whether rows split at spaces are regular, with commas only inside their numbers."""
+    rows = [row for row in spaced if not row.is_comment]
+    cells = (cell for row in rows for cell in row.cells if "," in cell)
+    return _usual_width(rows) > 2 and all(is_numeral(c) and c[-1] != "," for c in cells)
 
 
 def _below(path: FilePath, header: Row, rows: list[Row]) -> list[Row]:
@@ -181,7 +192,9 @@ def _below(path: FilePath, header: Row, rows: list[Row]) -> list[Row]:
 
 
 def _is_note(row: Row, width: int) -> bool:
-    return row.cells[0].startswith(("#", "%", "/")) and (row.is_comment or row.width == 1 < width)
+    return row.cells[0].startswith(("#", "%", "/", "`")) and (
+        row.is_comment or row.width == 1 < width
+    )
 
 
 def _without_title(rows: list[Row]) -> list[Row]:

@@ -74,10 +74,9 @@ def read_text(path: FilePath) -> str:
 
 def read_bytes(path: FilePath, limit: int) -> bytes:
     """The file's content, gunzipped if need be, of at most `limit` bytes."""
-    if not isinstance(path, str | PathLike):
-        raise InputError(f"path must be a file's name, not of type {type(path).__name__}")
+    file = _file(path)
     try:
-        file = Path(path).expanduser()
+        file = file.expanduser()
         check_size(path, file.stat().st_size, limit)
         with file.open("rb") as stream:
             packed = stream.peek(2).startswith(b"\x1f\x8b")
@@ -93,6 +92,17 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
         raise FileFormatError(path, f"cannot be read ({cause})") from None
     check_size(path, len(data), limit)
     return data
+
+
+def suffix(path: FilePath) -> str:
+    """The suffix that tells the file's format, in lower case and without ``.gz``."""
+    return Path(_file(path).name.lower().removesuffix(".gz")).suffix
+
+
+def _file(path: FilePath) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"path must be a file's name, not of type {type(path).__name__}")
+    return Path(path)
 
 
 def check_size(path: FilePath, size: int, limit: int) -> None:

@@ -5,7 +5,9 @@ import re
 from collections import defaultdict, deque
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from structbandit.errors import FileFormatError
 from structbandit.io.network import Link, Network
@@ -18,7 +20,9 @@ logger = logging.getLogger(__name__)
 
 # The format's columns after a link's two ends. A file has at least the first three.
 LINK_COLUMNS = ("capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type")
+_MEASURES = LINK_COLUMNS[:-1]
 
+_NODE = re.compile(r"[0-9]{1,300}(\.0*)?")
 _METADATA = re.compile(r"<([^>]*)>(.*)")
 _NET_FILE = re.compile(r"(.*?)net(\.tntp|\.txt|\.tntp\.txt)?(\.gz)?", re.IGNORECASE)
 
@@ -40,14 +44,29 @@ class _Sheet:
             raise FileFormatError(self.path, f"<{key}> is {shown(value)}, not a count", row.line)
         return value
 
-    def node(self, row: Row, column: int) -> int:
-        if not isinstance(node := whole(row.cells[column].lstrip("0") or "0"), int):
-            cause = f"node {shown(row.cells[column])} is not a whole number"
-            raise FileFormatError(self.path, cause, row.line)
-        return node
-
+    @cached_property
     def numerals(self) -> Numerals:
         return Numerals.infer(self.path, (cell for row in self.rows for cell in row.cells))
+
+    def nodes(self, column: int) -> list[int]:
+        for line, cells in self.rows:
+            if not _NODE.fullmatch(cells[column]):
+                cause = f"node {shown(cells[column])} is not a whole number"
+                raise FileFormatError(self.path, cause, line)
+        return [int(row.cells[column].partition(".")[0]) for row in self.rows]
+
+    def ends(self) -> list[tuple[int, int]]:
+        return list(zip(self.nodes(0), self.nodes(1), strict=True))
+
+    def numbers(self, column: int, name: str) -> list[float]:
+        cells, lines = [row.cells[column] for row in self.rows], [row.line for row in self.rows]
+        return self.numerals.column(cells, lines, name).tolist()
+
+    def values(self, column: int) -> list[Any]:
+        """A column that may hold numbers or words."""
+        lines = {row.cells[column]: row.line for row in reversed(self.rows)}
+        value = {c: scalar(self.numerals.standard(c, line) or c) for c, line in lines.items()}
+        return [value[row.cells[column]] for row in self.rows]
 
     def check_widths(self, needed: tuple[str, ...]) -> None:
         for row in self.rows:
@@ -62,14 +81,16 @@ class _Sheet:
 def parse_tntp(path: FilePath, text: str) -> Network:
     """The network in a ``_net.tntp`` file."""
     sheet = _parse_sheet(path, text)
-    if sheet.rows and len(sheet.rows[0].cells) < 5 and not _NET_FILE.fullmatch(Path(path).name):
+    if not sheet.rows:
+        raise FileFormatError(path, "the file holds no links")
+    if len(sheet.rows[0].cells) < 5 and not _NET_FILE.fullmatch(Path(path).name):
         cause = "too few columns for a TNTP network; give the file that ends in _net.tntp"
         raise FileFormatError(path, cause, sheet.rows[0].line)
     sheet.check_widths(("tail", "head", *LINK_COLUMNS[:3]))
     _check_link_count(sheet)
     network = Network(path, links=_links(sheet))
     first_through = sheet.count("FIRST THRU NODE") or 0
-    for node in sorted({end for row in sheet.rows for end in _ends(sheet, row)}):
+    for node in sorted({*sheet.nodes(0), *sheet.nodes(1)}):
         network.nodes[node] = {"through": node >= first_through}
     if (zones := sheet.count("NUMBER OF ZONES")) is not None:
         network.attributes["zones"] = zones
@@ -96,18 +117,16 @@ def _parse_sheet(path: FilePath, text: str) -> _Sheet:
 
 
 def _fields(content: str) -> list[str]:
-    cells = [cell.strip(",") for cell in content.replace(";", " ").replace(":", " ").split()]
-    cells = [cell for cell in cells if cell]
+    cells = content.replace(";", " ").replace(":", " ").split()
+    if "," not in content:
+        return cells
+    cells = [cell.strip(",") for cell in cells if cell.strip(",")]
     return cells[0].split(",") if len(cells) == 1 else cells
 
 
 def _is_data(cells: list[str]) -> bool:
     """Whether a line is the first row, be it faulty, rather than a title or a header."""
     return len(cells) > 1 and 2 * sum(map(is_numeral, cells)) > len(cells)
-
-
-def _ends(sheet: _Sheet, row: Row) -> tuple[int, int]:
-    return sheet.node(row, 0), sheet.node(row, 1)
 
 
 def _check_link_count(sheet: _Sheet) -> None:
@@ -122,24 +141,24 @@ def _check_link_count(sheet: _Sheet) -> None:
 
 
 def _links(sheet: _Sheet) -> list[Link]:
-    numerals, names = sheet.numerals(), _link_columns(sheet)
-    links = []
-    for row in sheet.rows:
-        attributes = {
-            name: numerals.finite(cell, row.line, name)
-            if name in LINK_COLUMNS[:5]
-            else scalar(numerals.standard(cell, row.line) or cell)
-            for name, cell in zip(names, row.cells[2:], strict=False)
-        }
-        links.append(Link(*_ends(sheet, row), attributes, row.line))
-    return links
+    width = len(sheet.rows[0].cells)
+    named = zip(_link_columns(sheet), range(2, width), strict=False)
+    columns = {
+        name: sheet.numbers(i, name) if name in _MEASURES else sheet.values(i) for name, i in named
+    }
+    return [
+        Link(tail, head, dict(zip(columns, values, strict=True)), row.line)
+        for row, (tail, head), *values in zip(
+            sheet.rows, sheet.ends(), *columns.values(), strict=True
+        )
+    ]
 
 
 def _link_columns(sheet: _Sheet) -> list[str]:
     """The header's names if it uses the format's own; else the format's order."""
     standard = {plain(name): name for name in LINK_COLUMNS}
     names = [standard.get(heading(name), name) for name in sheet.header[2:]]
-    complete = bool(sheet.rows) and len(sheet.header) == len(sheet.rows[0].cells)
+    complete = len(sheet.header) == len(sheet.rows[0].cells)
     return names if complete and set(LINK_COLUMNS[:3]) <= set(names) else list(LINK_COLUMNS)
 
 
@@ -159,16 +178,15 @@ def _add_flows(network: Network, sheet: _Sheet) -> None:
     waiting: dict[tuple[Hashable, Hashable], deque[Link]] = defaultdict(deque)
     for link in network.links:
         waiting[link.tail, link.head].append(link)
-    numerals, advice = sheet.numerals(), "correct this flow file, or move it away"
-    columns = _columns(sheet, volume=2, cost=-1)
-    for row in sheet.rows:
-        tail, head = _ends(sheet, row)
+    advice = "correct this flow file, or move it away"
+    volumes, costs = _numbers(sheet, volume=2, cost=-1)
+    for row, (tail, head), volume, cost in zip(
+        sheet.rows, sheet.ends(), volumes, costs, strict=True
+    ):
         if not waiting[tail, head]:
             cause = f"link {tail}->{head} is repeated, or is not in the network; {advice}"
             raise FileFormatError(sheet.path, cause, row.line)
-        attributes = waiting[tail, head].popleft().attributes
-        for name, column in columns.items():
-            attributes[name] = numerals.finite(row.cells[column], row.line, name)
+        waiting[tail, head].popleft().attributes.update(volume=volume, cost=cost)
     for (start, end), left in waiting.items():
         if left:
             raise FileFormatError(sheet.path, f"link {start}->{end} has no row; {advice}")
@@ -176,17 +194,16 @@ def _add_flows(network: Network, sheet: _Sheet) -> None:
 
 def _add_coordinates(network: Network, sheet: _Sheet) -> None:
     sheet.check_widths(("node", "x", "y"))
-    numerals, columns = sheet.numerals(), _columns(sheet, x=1, y=2)
-    for row in sheet.rows:
-        point = {axis: numerals.finite(row.cells[i], row.line, axis) for axis, i in columns.items()}
-        attributes = network.nodes.get(node := sheet.node(row, 0), {})
-        if any(attributes.setdefault(axis, value) != value for axis, value in point.items()):
+    xs, ys = _numbers(sheet, x=1, y=2)
+    for row, node, x, y in zip(sheet.rows, sheet.nodes(0), xs, ys, strict=True):
+        attributes = network.nodes.get(node, {})
+        if (attributes.setdefault("x", x), attributes.setdefault("y", y)) != (x, y):
             raise FileFormatError(sheet.path, f"node {node} has two positions", row.line)
 
 
-def _columns(sheet: _Sheet, **usual: int) -> dict[str, int]:
-    """Where the named columns are: as the header says, if it fits the rows; else as usual."""
+def _numbers(sheet: _Sheet, **columns: int) -> list[list[float]]:
+    """The named columns: where the header has them, if it fits the rows; else where given."""
     header = [heading(name) for name in sheet.header]
-    if sheet.rows and len(header) == len(sheet.rows[0].cells) and set(usual) <= set(header):
-        return {name: header.index(name) for name in usual}
-    return usual
+    if sheet.rows and len(header) == len(sheet.rows[0].cells) and set(columns) <= set(header):
+        columns = {name: header.index(name) for name in columns}
+    return [sheet.numbers(column, name) for name, column in columns.items()]

@@ -1,0 +1,154 @@
+"""Costs in NumPy's npy and npz files. Nothing is unpickled."""
+
+import io
+import math
+import re
+import zipfile
+import zlib
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from structbandit.errors import FileFormatError
+from structbandit.io.names import Coordinates, Unmatched
+from structbandit.io.text import FilePath, check_size
+from structbandit.io.values import listed, shown
+from structbandit.kernels.jit import Floats
+
+# As doubles: 128 million costs, which are held up to three times while they are read.
+MAX_ARRAY_BYTES = 2**30
+
+_LABELS = ("edges", "links", "arms", "labels")
+_COSTS = ("costs", "losses", "cost", "loss")
+_NUMBERED_TASK = re.compile(r"(?:arr|task)?[_ -]?([0-9]{1,9})")
+
+Array = NDArray[Any]
+
+
+def parse_npy(path: FilePath, data: bytes, coordinates: Coordinates) -> list[Floats]:
+    """The tasks in a bare array."""
+    if (array := _array(path, data)) is None:
+        raise _pickled(path, "the array")
+    return _tasks(path, [array], coordinates)
+
+
+def parse_npz(path: FilePath, data: bytes, coordinates: Coordinates) -> list[Floats]:
+    """The tasks in an archive, matched by name if it has an ``edges`` or ``arms`` array."""
+    members = _members(path, data)
+    names = [name for name in members if name.lower() in _LABELS]
+    if len(names) > 1:
+        raise FileFormatError(path, f"each of {listed(names)} may name the columns; keep one")
+    labels = _unpickled(path, names[0], members.pop(names[0])) if names else None
+    chosen = _cost_names(path, members, len(coordinates.shape) if labels is None else 1)
+    arrays = [_unpickled(path, name, members[name]) for name in chosen]
+    if labels is not None:
+        order = np.argsort(_positions(path, names[0], labels, coordinates))
+        for array in arrays:
+            if array.shape[-1:] != order.shape:
+                cause = f"{names[0]!r} has {len(order)} entries, but the costs have shape"
+                raise FileFormatError(path, f"{cause} {array.shape}; their last axis must match")
+        arrays = [a[..., order].reshape(*a.shape[:-1], *coordinates.shape) for a in arrays]
+    return _tasks(path, arrays, coordinates)
+
+
+def _array(path: FilePath, data: bytes) -> Array | None:
+    """A view of an npy file's bytes, so that a false header allocates nothing; None if pickled."""
+    stream = io.BytesIO(data)
+    try:
+        if np.lib.format.read_magic(stream) == (1, 0):
+            shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, fortran, dtype = np.lib.format.read_array_header_2_0(stream)
+        if dtype.hasobject:
+            return None
+        if math.prod(shape) * dtype.itemsize != len(data) - stream.tell():
+            raise ValueError(f"its size does not fit the shape {shape}")
+        flat = np.frombuffer(data, dtype, offset=stream.tell())
+        return flat.reshape(shape, order="F" if fortran else "C")
+    except (ValueError, TypeError, SyntaxError, TokenError, RecursionError) as error:
+        cause = str(error).partition("\n")[0][:100]
+        raise FileFormatError(path, f"not a whole NumPy array ({cause})") from None
+
+
+def _members(path: FilePath, data: bytes) -> dict[str, Array | None]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
+            check_size(path, sum(entry.file_size for entry in entries), MAX_ARRAY_BYTES)
+            contents = {e.filename[:-4]: archive.open(e).read(e.file_size) for e in entries}
+    except FileFormatError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+        raise FileFormatError(path, f"not a whole npz archive ({error})") from None
+    if not contents:
+        raise FileFormatError(path, "holds no NumPy array; save a workbook's sheet as CSV")
+    return {name: _array(path, content) for name, content in contents.items()}
+
+
+def _pickled(path: FilePath, what: str) -> FileFormatError:
+    cause = f"{what} holds pickled objects, which are never loaded; save plain numbers or strings"
+    return FileFormatError(path, f"{cause}, with one array for each task if their lengths differ")
+
+
+def _unpickled(path: FilePath, name: str, array: Array | None) -> Array:
+    if array is None:
+        raise _pickled(path, shown(name))
+    return array
+
+
+def _cost_names(path: FilePath, members: dict[str, Array | None], axes: int) -> list[str]:
+    """Which arrays are the costs. One round of them has so many `axes`."""
+    if len(members) == 1:
+        return list(members)
+    numbers = {name: int(m[1]) for name in members if (m := _NUMBERED_TASK.fullmatch(name.lower()))}
+    ranks = {name: array.ndim for name, array in members.items() if array is not None}
+    candidates = [name for name in members if name.lower() in _COSTS]
+    if not candidates and numbers and all(ranks.get(n, axes + 1) == axes + 1 for n in numbers):
+        return sorted(numbers, key=numbers.__getitem__)
+    for rank in (axes + 2, axes + 1):
+        candidates = candidates or [name for name in ranks if ranks[name] == rank]
+    if len(candidates) != 1:
+        found = listed(candidates or members) or "no other array"
+        raise FileFormatError(path, f"cannot tell the costs among {found}; call one array 'costs'")
+    return candidates
+
+
+def _positions(path: FilePath, name: str, labels: Array, coordinates: Coordinates) -> list[int]:
+    if labels.ndim != 1 and not (coordinates.are_links and labels.shape[1:] in ((2,), (3,))):
+        cause = (
+            f"{name!r} has shape {labels.shape}, which does not name one {coordinates.kind} a row"
+        )
+        raise FileFormatError(path, cause)
+    if labels.dtype.kind == "S":
+        labels = np.char.decode(labels, "utf-8", "replace")
+    rows = [row if isinstance(row, list | tuple) else [row] for row in labels.tolist()]
+    try:
+        return coordinates.arrange([tuple(map(str, row)) for row in rows], "entry")
+    except Unmatched as error:
+        raise FileFormatError(path, f"in {name!r}, {error}") from None
+
+
+def _tasks(path: FilePath, arrays: list[Array], coordinates: Coordinates) -> list[Floats]:
+    check_size(path, 8 * sum(array.size for array in arrays), MAX_ARRAY_BYTES)
+    shape, tasks = coordinates.shape, []
+    for array in arrays:
+        if array.dtype.kind not in "biuf":
+            raise FileFormatError(path, f"the costs are of type {array.dtype}, not real numbers")
+        leading = array.ndim - len(shape)
+        if leading not in (1, 2) or array.shape[leading:] != shape:
+            axes = ", ".join(map(str, ("rounds", *shape)))
+            cause = f"the costs have shape {array.shape}, not ({axes}) or (tasks, {axes})"
+            raise FileFormatError(path, cause)
+        if array.size or leading == 1:
+            losses = np.array(array, dtype=float, order="C")
+            tasks += list(losses) if leading == 2 else [losses]
+    if not any(task.size for task in tasks):
+        raise FileFormatError(path, "the costs hold no rounds")
+    for number, task in enumerate(tasks):
+        if not (finite := np.isfinite(task)).all():
+            step, position = divmod(int(finite.argmin()), coordinates.size)
+            where = f"{coordinates.describe(position)} in task {number}, round {step} (from 0)"
+            raise FileFormatError(path, f"the cost of {where} is NaN or infinite; fill it in")
+    return tasks

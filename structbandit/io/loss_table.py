@@ -1,0 +1,114 @@
+"""Cost tables in delimited text, long or wide."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from structbandit.errors import FileFormatError
+from structbandit.io.loss_layout import Layout, find_layout
+from structbandit.io.names import Coordinates, Unmatched
+from structbandit.io.numerals import Numerals
+from structbandit.io.schedule import Schedule, make_schedule
+from structbandit.io.text import FilePath
+from structbandit.kernels.jit import Floats
+
+
+def parse_loss_table(path: FilePath, text: str, coordinates: Coordinates) -> list[Floats]:
+    """One ``(rounds, *shape)`` array for each task in the table."""
+    layout = find_layout(path, text, coordinates)
+    table = layout.table
+    cells = chain.from_iterable(table.columns[i] for i in layout.costs)
+    numerals = Numerals.infer(path, cells, table.separator)
+    schedule = _schedule(layout)
+    losses = (_long if layout.names else _wide)(layout, schedule, numerals, coordinates)
+    return schedule.split(losses.reshape(-1, *coordinates.shape))
+
+
+def _schedule(layout: Layout) -> Schedule:
+    table = layout.table
+    unlabelled = [""] * len(table.lines)
+    tasks = unlabelled if layout.task is None else table.filled(layout.task, "task")
+    rounds: Sequence[str] = unlabelled
+    if layout.round is not None:
+        rounds = table.filled(layout.round, "round")
+    elif not layout.names:
+        rounds = [f"on line {line}" for line in table.lines]
+    return make_schedule(table, tasks, rounds)
+
+
+def _wide(
+    layout: Layout, schedule: Schedule, numerals: Numerals, coordinates: Coordinates
+) -> Floats:
+    table = layout.table
+    positions: Sequence[int] = range(coordinates.size)
+    if table.header:
+        try:
+            positions = coordinates.arrange([(table.names[i],) for i in layout.costs], "column")
+        except Unmatched as error:
+            raise table.header_fault(str(error)) from None
+    if repeat := _first_repeat(schedule.slots):
+        first, second = repeat
+        cause = f"a second row{schedule.where(schedule.slots[first])}"
+        raise _repeated(layout, cause, first, second)
+    losses = np.empty((len(table.lines), coordinates.size))
+    for column, position in zip(layout.costs, positions, strict=True):
+        name = f"the cost of {coordinates.describe(position)}"
+        losses[schedule.slots, position] = numerals.column(table.columns[column], table.lines, name)
+    return losses
+
+
+def _long(
+    layout: Layout, schedule: Schedule, numerals: Numerals, coordinates: Coordinates
+) -> Floats:
+    table = layout.table
+    positions = _positions(layout, coordinates)
+    costs = numerals.column(table.columns[layout.costs[0]], table.lines, "the cost")
+    cells = schedule.slots * coordinates.size + positions
+    if repeat := _first_repeat(cells):
+        first, second = repeat
+        where = schedule.where(schedule.slots[first])
+        cause = f"a second cost for {coordinates.describe(positions[first])}{where}"
+        raise _repeated(layout, cause, first, second)
+    short = np.flatnonzero(np.bincount(schedule.slots) < coordinates.size)
+    if short.size:
+        rows = np.flatnonzero(schedule.slots == short[0])
+        absent = coordinates.missing(positions[rows].tolist())
+        cause = f"no cost for {absent}{schedule.where(short[0])}, which starts on this line"
+        advice = f"every round needs every {coordinates.kind}"
+        raise FileFormatError(table.path, f"{cause}; {advice}", table.lines[rows[0]])
+    losses = np.empty(len(cells))
+    losses[cells] = costs
+    return losses
+
+
+def _positions(layout: Layout, coordinates: Coordinates) -> NDArray[np.intp]:
+    """The coordinate that each row of a long table names."""
+    table, others = layout.table, layout.names[1:]
+    roles = ("tail", "head") if others else (coordinates.kind,)
+    parts = [table.filled(column, role) for column, role in zip(layout.names, roles, strict=False)]
+    names = list(zip(*parts, *(table.columns[key] for key in others[1:]), strict=True))
+    distinct = list(dict.fromkeys(names))
+    origin, found = coordinates.first_index(distinct), {}
+    for name in distinct:
+        try:
+            found[name] = coordinates.locate(tuple(filter(None, name)), first=origin)
+        except Unmatched as error:
+            raise FileFormatError(table.path, str(error), table.lines[names.index(name)]) from None
+    return np.array([found[name] for name in names])
+
+
+def _first_repeat(values: NDArray[np.intp]) -> tuple[int, int] | None:
+    """The two rows of the first value that comes again."""
+    _, firsts, inverse = np.unique(values, return_index=True, return_inverse=True)
+    again = np.flatnonzero(firsts[inverse] != np.arange(len(values)))
+    return (int(firsts[inverse[again[0]]]), int(again[0])) if again.size else None
+
+
+def _repeated(layout: Layout, cause: str, first: int, second: int) -> FileFormatError:
+    table = layout.table
+    absent = "round" if layout.round is None else "task" if layout.task is None else None
+    advice = f"remove one, or add a {absent} column" if absent else "remove one"
+    cause = f"{cause}, after line {table.lines[first]}; {advice}"
+    return FileFormatError(table.path, cause, table.lines[second])

@@ -1,0 +1,159 @@
+"""Matching what a file calls a link, an arm or a coordinate to an action set's coordinates."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from structbandit.io.values import listed, shown, visible, whole
+from structbandit.sets.base import ActionSet, ShrunkSet
+
+# An arm's label alone, or a link's tail, head and perhaps key.
+Name = tuple[str, ...]
+
+_BETWEEN_ENDS = re.compile(r"-+>|=>|→|--|\sto\s|[-–_>,|:/ ]", re.IGNORECASE)
+_BEFORE_KEY = re.compile(r"->|[-_,#:\[( ]")
+_INDEXED = re.compile(r"[^\d.+-]*-?(\d{1,9}(?:\D{1,2}\d{1,9})*)[\])]?")
+_DECORATION = re.compile(r"""[\s'"]+""")
+# A column's name is split in every possible way, which a paragraph of text would make slow.
+_LONGEST_NAME = 200
+
+
+class Unmatched(Exception):
+    """A name fits no coordinate, or several. The reader adds the file and the line."""
+
+
+class Coordinates:
+    """An action set's coordinates, by name.
+
+    Attributes
+    ----------
+    kind : str
+        What a message calls one of them: a link, an arm or a coordinate.
+    numbered : bool
+        Whether their positions are their only names.
+    """
+
+    def __init__(self, action_set: ActionSet) -> None:
+        while isinstance(action_set, ShrunkSet):
+            action_set = action_set._whole
+        edges = getattr(action_set, "edges", None)
+        labels = action_set._labels() if edges is None else edges
+        self.shape, self.size = action_set.shape, len(labels)
+        self.are_links = edges is not None
+        self.kind = "arm" if hasattr(action_set, "arms") else "coordinate"
+        self.kind = "link" if self.are_links else self.kind
+        self.numbered = list(labels) == list(range(self.size))
+        self._names = [self._name(label) for label in labels]
+        self._exact: dict[Name, set[int]] = defaultdict(set)
+        self._loose: dict[Name, set[int]] = defaultdict(set)
+        # An undirected link's label has its two ends in one set.
+        either_way = self.are_links and list(action_set._labels()) != list(labels)
+        for position, name in enumerate(self._names):
+            forms = {name, name[:2]}
+            if either_way:
+                forms |= {(form[1], form[0], *form[2:]) for form in forms}
+            for form in forms:
+                self._exact[form].add(position)
+                self._loose[_loosened(form)].add(position)
+
+    def describe(self, position: int) -> str:
+        return f"{self.kind} {shown(_written(self._names[position]))}"
+
+    def knows(self, name: Name) -> bool:
+        return bool(self._matches(name))
+
+    def is_named(self, text: str) -> bool:
+        """Whether the text is a coordinate's own label, which no other meaning overrides."""
+        return (text,) in self._exact
+
+    def locate(self, name: Name, *, first: int = 0) -> int:
+        """The coordinate of this name. Numbered ones are counted from `first`."""
+        found = self._matches(name, first)
+        if len(found) == 1:
+            return next(iter(found))
+        text = _written(name)
+        if found:
+            options = listed(_written(self._names[position]) for position in sorted(found))
+            advice = "give its key" if self.are_links else "write it exactly"
+            raise Unmatched(f"{self.kind} {shown(text)} may be any of {options}; {advice}")
+        known = [_written(each) for each in self._names]
+        nearest = difflib.get_close_matches(text[:_LONGEST_NAME], known, n=1)
+        hint = f"the nearest is {shown(nearest[0])}" if nearest else f"it has {listed(known, 4)}"
+        raise Unmatched(f"the set has no {self.kind} {shown(text)}; {hint}")
+
+    def arrange(self, names: Sequence[Name], holder: str) -> list[int]:
+        """The coordinate of each name, given that every coordinate must be named once."""
+        first = self.first_index(names)
+        seen: dict[int, Name] = {}
+        for name in names:
+            if (position := self.locate(name, first=first)) in seen:
+                both = f"{shown(_written(seen[position]))} and {shown(_written(name))}"
+                raise Unmatched(f"{self.describe(position)} is given twice, as {both}; keep one")
+            seen[position] = name
+        if absent := self.missing(list(seen)):
+            raise Unmatched(f"no {holder} for {absent}; every {self.kind} needs one")
+        return list(seen)
+
+    def first_index(self, names: Sequence[Name]) -> int:
+        """1 if the names count the coordinates as x1 to xn do, leaving no doubt; else 0."""
+        if not self.numbered:
+            return 0
+        found = set().union(*(self._matches(name, 1) for name in names))
+        return int(len(found) == self.size == len(set(names)))
+
+    def missing(self, positions: Sequence[int]) -> str:
+        """The coordinates that are not among these, for a message; empty if there is none."""
+        absent = sorted(set(range(self.size)).difference(positions))
+        names = listed((_written(self._names[position]) for position in absent), 5)
+        return f"{self.kind}{'s' * (len(absent) > 1)} {names}" if absent else ""
+
+    def _name(self, label: Hashable) -> Name:
+        parts = label if self.are_links and isinstance(label, tuple) else (label,)
+        return tuple(str(part).strip() for part in parts)
+
+    def _matches(self, name: Name, first: int = 0) -> set[int]:
+        if self.numbered:
+            return self._by_index(str(whole(name[0])), first)
+        readings = list(_link_readings(name[0])) if self.are_links and len(name) == 1 else [name]
+        exact = set().union(*(self._exact.get(reading, ()) for reading in readings))
+        return exact or set().union(*(self._loose.get(_loosened(each), ()) for each in readings))
+
+    def _by_index(self, text: str, first: int) -> set[int]:
+        """The position that 3, x3 or x[1,2] stands for."""
+        if len(text) > _LONGEST_NAME or not (match := _INDEXED.fullmatch(text)) or text[0] == "-":
+            return set()
+        index = [int(digits) - first for digits in re.findall(r"\d+", match[1])]
+        shape = self.shape if len(index) > 1 else (self.size,)
+        try:
+            return {int(np.ravel_multi_index(index, shape))}
+        except ValueError:
+            return set()
+
+
+def _written(name: Name) -> str:
+    return "->".join(name[:2]) + "".join(f"#{key}" for key in name[2:])
+
+
+def _loosened(name: Name) -> Name:
+    """The name without what typing and spreadsheets change: case, spaces, quotes and ``.0``."""
+    return tuple(_DECORATION.sub("", str(whole(visible(part)))).casefold() for part in name)
+
+
+def _link_readings(text: str) -> Iterator[Name]:
+    """Every way to read one cell, such as ``u->v``, ``u-v`` or ``(u, v, 0)``, as a link."""
+    if len(text) > _LONGEST_NAME:
+        return
+    for body in {text, text[1:-1] if text[:1] + text[-1:] in ("()", "[]") else text}:
+        for tail, rest in _splits(body, _BETWEEN_ENDS):
+            yield tail, rest
+            for head, key in _splits(rest, _BEFORE_KEY):
+                yield tail, head, key.rstrip("])")
+
+
+def _splits(text: str, separator: re.Pattern[str]) -> Iterator[tuple[str, str]]:
+    for start in range(1, len(text)):
+        if match := separator.match(text, start):
+            yield text[:start].strip(), text[match.end() :].strip()

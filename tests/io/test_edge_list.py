@@ -1,0 +1,128 @@
+import networkx as nx
+import pytest
+
+import structbandit as sb
+from structbandit.errors import FileFormatError
+
+CLEAN = "source,target,weight\n1,2,4.5\n1,3,1200\n2,3,7.125\n"
+LINKS = [(1, 2, 4.5), (1, 3, 1200), (2, 3, 7.125)]
+BODY = CLEAN.partition("\n")[2]
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+SAVED = {
+    "clean": CLEAN,
+    "tabs": CLEAN.replace(",", "\t"),
+    "bars": CLEAN.replace(",", " | "),
+    "spaces": CLEAN.replace(",", "   "),
+    "spaces after commas": CLEAN.replace(",", ", "),
+    "semicolons": CLEAN.replace(",", ";"),
+    "decimal commas": EUROPEAN,
+    "quoted decimal commas": 'from,to,weight\n1,2,"4,5"\n1,3,1200\n2,3,"7,125"',
+    "thousands": CLEAN.replace("1200", '"1,200"'),
+    "European thousands": EUROPEAN.replace("1200", "1.200"),
+    "spaced thousands": EUROPEAN.replace("1200", "1\u202f200"),
+    "exponent": CLEAN.replace("1200", "1.2E+03"),
+    "sep line": "sep=;\n" + EUROPEAN,
+    "upper case": CLEAN.upper(),
+    "old Mac": CLEAN.replace("\n", "\r"),
+    "blank rows": "\n" + CLEAN.replace("\n", "\n,,\n\n"),
+    "title": "Trips from A to B\nExported,2024-05-01,by hand\n\n" + CLEAN,
+    "title with an open quote": 'The 5" map\n' + CLEAN,
+    "title over letters": "Roads, 2024\nA,B,weight\n" + BODY,
+    "trailing separators": CLEAN.replace("\n", ",,\n"),
+    "margin": ",source,target,weight\n,1,2,4.5\n,1,3,1200\n,2,3,7.125",
+    "quoted": '"source","target","weight"\n"1","2","4.5"\n"1","3","1200"\n"2","3","7.125"',
+    "comments": "# roads\n" + CLEAN + "# the end, at last, really\n",
+    "commented header": "# Nodes: 3\n# FromNodeId ToNodeId weight\n" + BODY.replace(",", " "),
+    "joined files": CLEAN.replace("2,3", "\ufeffsource,target,weight\n2,3"),
+    "reordered": "weight,head,tail\n4.5,2,1\n1200,3,1\n7.125,3,2",
+    "float ids": "u,v,weight\n1.0,2.0,4.5\n1.0,3.0,1200\n2.0,3.0,7.125",
+    "link ids": "LINK,A,B,weight\n0,1,2,4.5\n1,1,3,1200\n2,2,3,7.125",
+    "pandas index": ",source,target,weight\n0,1,2,4.5\n1,1,3,1200\n2,2,3,7.125",
+    "unknown names": "von,nach,weight\n" + BODY,
+    "no header": BODY,
+    "no header, title": "Roads\n" + BODY,
+    "no header, link ids": "a,1,2,4.5\nb,1,3,1200\nc,2,3,7.125",
+    "no header, decimal commas": EUROPEAN.partition("\n")[2],
+    "no header, spaces and decimal commas": "1 2 4,5\n1 3 1200\n2 3 7,125",
+    "networkx": "1 2 {'weight': 4.5, 'a': 1}\n1 3 {'weight': 1200}\n2 3 {'weight': 7.125}\n",
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "links.csv").write_bytes(text.encode())
+        return sb.read_graph(tmp_path / "links.csv")
+
+    return read
+
+
+@pytest.mark.parametrize("text", SAVED.values(), ids=SAVED)
+def test_every_way_of_saving_gives_the_same_links(read, text):
+    graph = read(text)
+    assert type(graph) is nx.DiGraph
+    assert list(graph.edges(data="weight")) == LINKS
+
+
+@pytest.mark.parametrize(
+    ("text", "links"),
+    [
+        ("a,b\nb,c\n", [("a", "b"), ("b", "c")]),
+        ("a,b\nb,1\n", [("a", "b"), ("b", 1)]),
+        ("a,b,NA\nb,c,1\n", [("a", "b"), ("b", "c")]),
+        ("A,B,3\nB,C,4\n", [("A", "B"), ("B", "C")]),
+        ("A,B,cost\nA,B,3\nB,C,4\n", [("A", "B"), ("B", "C")]),
+        ("u,v\nx,y\n", [("x", "y")]),
+        ("1,2,5\n2,3,4\n3,1,9\n", [(1, 2), (2, 3), (3, 1)]),
+        ("from,to\n01,1\n1.1,1.10\n", [("01", 1), ("1.1", "1.10")]),
+        ("from,to\nNA,EU\n", [("NA", "EU")]),
+        ('from,to\n"Paris, TX",New York\n', [("Paris, TX", "New York")]),
+        ("from,to\n9007199254740993,1e3\n", [(9007199254740993, "1e3")]),
+        ("from,to\n1,2\n1,2\n", [(1, 2, 0), (1, 2, 1)]),
+        ("from,to,key\n1,2,bus\n1,2,7\n", [(1, 2, "bus"), (1, 2, 7)]),
+    ],
+)
+def test_links_and_their_ids(read, text, links):
+    assert list(read(text).edges) == links
+
+
+def test_attributes_keep_their_names_codes_and_gaps(read):
+    graph = read("from,to,Length (m),zip,road,through\n1,2,5,01234,A1,FALSE\n2,3,n/a,99,7,\n")
+    assert graph[1][2] == {"Length (m)": 5, "zip": "01234", "road": "A1", "through": False}
+    assert graph[2][3] == {"zip": 99, "road": 7}
+
+
+def test_gephi_links_may_be_undirected(read):
+    assert type(read("Source,Target,Type\n1,2,Undirected\n")) is nx.Graph
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cause"),
+    [
+        (CLEAN.replace("1200", "#DIV/0!"), 3, "'weight' is '#DIV/0!', not a number"),
+        (CLEAN.replace("4.5", "4,5"), 2, "expected 3 fields, found 4.*quotes"),
+        (CLEAN + "3,4\n", 5, "expected 3 fields, found 2"),
+        (CLEAN + "Total,,1211\n", 5, "head is empty"),
+        (CLEAN + "#3,4,1\n", 5, "not a node's number"),
+        (CLEAN + "3.0,4,1\n", 5, "one node or two"),
+        (CLEAN + '3,4,"1\n4,5,6\n', 5, "quote is never closed"),
+        ("from,to\na b,c\nc,a\u00a0b\n", 3, "one node or two"),
+        ("from;to;km\n1;2;1.234\n", 2, "may mean 1234 or 1.234"),
+        ('from,to,km\n1,2,"1,234"\n', 2, "may mean 1234 or 1.234"),
+        ('from,to,km,lanes\n1,2,1.234,"2,3"\n', 2, "may mean 1234 or 1.234"),
+        ("from,to,km,km\n1,2,3,4\n", 1, "two columns are called 'km'"),
+        ("from,to,To\n1,2,3\n", 1, "may be the head"),
+        ("to,cost\n1,2\n2,3\n", 1, "which columns are a link's ends"),
+        ("0,1,2,6\n1,1,3,4\n2,2,1,6\n3,3,1,4\n", 1, "which columns are a link's ends"),
+        ("von,nach\nx,y\ny,z\n", 1, "a header or a link"),
+        (BODY + CLEAN, 1, "above the header"),
+        ("source,target\n", 1, "no rows"),
+        ("Just some\nwords\nhere\n", 1, "expected"),
+        ("1 2 {}\n2 3 {open()}\n", 2, "dict of plain values"),
+    ],
+)
+def test_a_faulty_or_ambiguous_table_is_refused(read, text, line, cause):
+    with pytest.raises(FileFormatError, match=cause) as caught:
+        read(text)
+    assert caught.value.line == line
