@@ -16,6 +16,7 @@ Name = tuple[str, ...]
 _BETWEEN_ENDS = re.compile(r"-+>|=>|→|--|\sto\s|[-–_>,|:/ ]", re.IGNORECASE)
 _BEFORE_KEY = re.compile(r"->|[-_,#:\[( ]")
 _INDEXED = re.compile(r"[^\d.+-]*-?(\d{1,9}(?:\D{1,2}\d{1,9})*)[\])]?")
+_DECIMAL = re.compile(r"-?[0-9]+[.,][0-9]+")
 _DECORATION = re.compile(r"""[\s'"]+""")
 # A column's name is split in every possible way, which a paragraph of text would make slow.
 _LONGEST_NAME = 200
@@ -138,8 +139,12 @@ def _written(name: Name) -> str:
 
 
 def _loosened(name: Name) -> Name:
-    """The name without what typing and spreadsheets change: case, spaces, quotes and ``.0``."""
-    return tuple(_DECORATION.sub("", str(whole(visible(part)))).casefold() for part in name)
+    """The name without what typing and spreadsheets change: case, spaces, quotes, decimals."""
+    parts = (_DECORATION.sub("", visible(part)).casefold() for part in name)
+    return tuple(
+        part.replace(",", ".").rstrip("0").rstrip(".") if _DECIMAL.fullmatch(part) else part
+        for part in parts
+    )
 
 
 def _link_readings(text: str) -> Iterator[Name]:
