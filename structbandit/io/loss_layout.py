@@ -68,7 +68,11 @@ def _starts_with_labels(table: Table, coordinates: Coordinates) -> bool:
         from_one or all(map(coordinates.knows, labels))
     ):
         return False
-    if all(first) and all(cell in first for column in table.columns for cell in column):
+    if not coordinates.numbered or not all(map(is_numeral, first)):
+        return True
+    if not all(cell.isdigit() for cell in first):
+        return False
+    if all(cell.lstrip("-").isdigit() for column in table.columns for cell in column):
         raise table.header_fault(
             f"cannot tell whether {listed(first)} is a header or a round's losses; "
             "start with a header, and give it a round column"

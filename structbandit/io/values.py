@@ -46,7 +46,7 @@ def visible(name: str) -> str:
 
 def heading(name: str) -> str:
     """A column's plain name, without a unit in brackets."""
-    return plain(_UNIT.sub("", name[:200]))
+    return plain(_UNIT.sub("", name[:200])) or plain(name)
 
 
 def scalar(value: Any) -> Any:

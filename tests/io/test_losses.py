@@ -12,6 +12,8 @@ import structbandit as sb
 from structbandit.errors import FileFormatError, InputError, LimitError
 from structbandit.io import loss_arrays
 from structbandit.io.names import Coordinates
+from structbandit.sets.ball import Ball
+from structbandit.sets.simplex import Simplex
 
 SERIES = Path(__file__).parents[3] / "shared" / "data" / "series"
 needs_data = pytest.mark.skipif(not SERIES.exists(), reason="needs the public data")
@@ -19,8 +21,8 @@ needs_data = pytest.mark.skipif(not SERIES.exists(), reason="needs the public da
 # No route uses the link from 3 to 1, which has a coordinate all the same.
 ROADS = sb.FlowPolytope(nx.DiGraph([(1, 2), (1, 3), (2, 3), (3, 1)]), 1, 3)
 TWINS = sb.FlowPolytope(nx.MultiDiGraph([("a", "b"), ("a", "b"), ("b", "c")]), "a", "c")
-ARMS = sb.Simplex(["bus", "tram"])
-BALL = sb.Ball(2)
+ARMS = Simplex(["bus", "tram"])
+BALL = Ball(2)
 
 TASKS = [[[1.5, 2, 3, 4], [5, 6, 7.125, 1200]], [[9, -10, 11, 12]]]
 LONG = "task,round,tail,head,cost\n" + "".join(
@@ -109,12 +111,12 @@ def test_numbers_and_iso_dates_are_sorted(read, late, early):
         (ARMS, ",tram,bus\n0,2,1\n1,4,3"),
         (ARMS, "round,arm,loss\n1,tram,2\n1,bus,1\n2,bus,3\n2,tram,4"),
         (ARMS, "round,bus,tram\n0,1,2\n15,3,4"),
-        (sb.Simplex(["time", "cost"]), "cost,time\n2,1\n4,3"),
-        (sb.Simplex(["a", "A"]), "A,a\n2,1\n4,3"),
-        (sb.Simplex([20, 10]), "10,20\n2,1\n4,3"),
-        (sb.Simplex([9.5, 10.0]), "round,10,9.50\n0,2,1\n1,4,3"),
-        (sb.Simplex(["01", 1]), "round,1,01\n0,2,1\n1,4,3"),
-        (BALL, "1,0\n2,1\n4,3"),
+        (Simplex(["time", "cost"]), "cost,time\n2,1\n4,3"),
+        (Simplex(["a", "A"]), "A,a\n2,1\n4,3"),
+        (Simplex([20, 10]), "10,20\n2,1\n4,3"),
+        (Simplex([9.5, 10.0]), "round,10,9.50\n0,2,1\n1,4,3"),
+        (Simplex(["01", 1]), "round,1,01\n0,2,1\n1,4,3"),
+        (BALL, "1,0\n2.0,1.0\n4.0,3.0"),
         (BALL, "x1,x0\n2,1\n4,3"),
         (BALL, "x[2],x[1]\n2,1\n4,3"),
         (BALL, "1.0,2.0\n3,4"),
@@ -176,12 +178,12 @@ def test_a_matrix_is_named_by_row_and_column():
         (ROADS, "1->2,1->3,2->3\n1,2,3", 1, "no column for link '3->1'"),
         (ROADS, WIDE + "0,1,1,1,1,1", 5, "second row in task 0, round 1, after line 3"),
         (ROADS, WIDE + "0,3,1,1,1,1", 5, "round 2 is missing"),
-        (ROADS, "a,b,c,d\n1,2,3,4", 1, "no link 'a'"),
+        (ROADS, "w,x,y,z\n1,2,3,4", 1, "no link 'w'"),
         (ROADS, "1,2,3,4\n5,6,7,8", 1, "a header must say"),
         (TWINS, "tail,head,cost\na,b,1", 2, "'a->b#0', 'a->b#1'; give its key"),
         (ARMS, LONG, 1, "not a network"),
         (ARMS, "bus;tram\n1,234;2", 2, "may mean 1234 or 1.234"),
-        (ARMS, "round,bus,tram\n1,1,2\n3,3,4", 3, "round 2 is missing"),
+        (ARMS, "round,bus,tram\n1,1,2\n2,1,2\n4,3,4", 4, "round 3 is missing"),
         (BALL, "0,1\n1,1\n1,0", 1, "a header or a round's losses"),
         (BALL, "x0,x2\n1,2", 1, "no coordinate 'x2'"),
     ],
