@@ -1,7 +1,65 @@
 """Meta-learning adversarial bandits on convex sets, simplices and flow polytopes."""
 
+from structbandit.errors import (
+    CheckpointError,
+    DegenerateSetError,
+    EmptySetError,
+    FeedbackError,
+    FileFormatError,
+    InputError,
+    LimitError,
+    NotConvexError,
+    NumericalError,
+    StructBanditError,
+    UnboundedSetError,
+)
 from structbandit.io import read_graph, read_losses
+from structbandit.learners.checkpoint import load
+from structbandit.learners.guarantees import RegretBound
+from structbandit.learners.learner import Learner
+from structbandit.learners.meta import MetaSCRiBLe, MetaTsallis
+from structbandit.learners.options import Paper
+from structbandit.learners.records import Decision, TaskRecord
+from structbandit.learners.restarting import Exp3, SCRiBLe, Tsallis
+from structbandit.learners.simulation import Trace, simulate
+from structbandit.sets.ball import Ball
+from structbandit.sets.base import ActionSet
+from structbandit.sets.custom import CustomSet
 from structbandit.sets.flow import FlowPolytope
 from structbandit.sets.flow_routes import Route
+from structbandit.sets.simplex import Simplex
 
-__all__ = ["FlowPolytope", "Route", "read_graph", "read_losses"]
+__all__ = [
+    "ActionSet",
+    "Ball",
+    "CheckpointError",
+    "CustomSet",
+    "Decision",
+    "DegenerateSetError",
+    "EmptySetError",
+    "Exp3",
+    "FeedbackError",
+    "FileFormatError",
+    "FlowPolytope",
+    "InputError",
+    "Learner",
+    "LimitError",
+    "MetaSCRiBLe",
+    "MetaTsallis",
+    "NotConvexError",
+    "NumericalError",
+    "Paper",
+    "RegretBound",
+    "Route",
+    "SCRiBLe",
+    "Simplex",
+    "StructBanditError",
+    "TaskRecord",
+    "Trace",
+    "Tsallis",
+    "UnboundedSetError",
+    "load",
+    "read_graph",
+    "read_losses",
+    "simulate",
+]

@@ -120,7 +120,9 @@ def scalars(fields: type[T], *, over: Floats | None = None, **values: float) -> 
 
     The record starts at zero, or is a view of the memory `over`.
     """
-    dtype = np.dtype((np.record, list(inspect.get_annotations(fields).items())), align=True)
+    dtype = np.dtype(
+        (np.record, np.dtype(list(inspect.get_annotations(fields).items()), align=True))
+    )
     record = (np.zeros(1, dtype) if over is None else over.view(dtype))[0]
     for name, value in values.items():
         record[name] = value

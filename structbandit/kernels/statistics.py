@@ -9,6 +9,10 @@ from structbandit.kernels.jit import Floats, kernel_methods
 class Statistics(Protocol):
     """A summary of the rounds whose size does not depend on their number."""
 
+    @property
+    def state(self) -> dict[str, Floats]:
+        """The live arrays, for checkpoints. Not for kernels."""
+
     def observe(self, action: Floats, loss: float) -> None:
         """Take in one round."""
 
@@ -19,6 +23,10 @@ class Moments(NamedTuple):
 
     sums: Floats
     sample: Floats  # workspace
+
+    @property
+    def state(self) -> dict[str, Floats]:
+        return {"sums": self.sums}
 
     def observe(self, action: Floats, loss: float) -> None:
         width = len(action)
@@ -41,13 +49,20 @@ class Filter(NamedTuple):
     from_prior: Floats
     variance: Floats
     mean_action: Floats
-    tally: Floats  # rounds, mean loss, and the residuals' data², data·prior and prior² sums
+    # The rounds, the losses' mean and squared deviations, and the residuals' sums of data²,
+    # data·prior and prior².
+    tally: Floats
+
+    @property
+    def state(self) -> dict[str, Floats]:
+        return self._asdict()
 
     def observe(self, action: Floats, loss: float) -> None:
         rounds = self.tally[0] + 1
         # Deviations from the running means are uncorrelated, and free of the level of losses.
         data_error, prior_error, learnable = loss - self.tally[1], 0.0, 0.0
         self.tally[0], self.tally[1] = rounds, self.tally[1] + data_error / rounds
+        self.tally[2] += data_error * (loss - self.tally[1])
         for i in range(len(action)):
             deviation = action[i] - self.mean_action[i]
             data_error -= deviation * self.from_data[i]
@@ -62,6 +77,6 @@ class Filter(NamedTuple):
             self.from_prior[i] += gain * prior_error
             self.variance[i] *= 1 - gain * deviation
             self.mean_action[i] += share * deviation
-        self.tally[2] += precision * data_error * data_error
-        self.tally[3] += precision * data_error * prior_error
-        self.tally[4] += precision * prior_error * prior_error
+        self.tally[3] += precision * data_error * data_error
+        self.tally[4] += precision * data_error * prior_error
+        self.tally[5] += precision * prior_error * prior_error

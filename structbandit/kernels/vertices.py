@@ -15,14 +15,14 @@ class ArmExplorer(NamedTuple):
 
     gamma: float  # the implicit-exploration offset γ
     open: Floats  # 1 or 0 for each arm; read only for a restricted draw
-    masses: Floats  # workspace
+    masses: Floats  # the distribution of a restricted draw
 
     @property
     def appetite(self) -> tuple[int, int]:
         return 0, 1
 
-    def pick(self, mean: Floats, guide: Guide, uniforms: Floats, draw: Draw) -> Floats:
-        """Draw a vertex with the given mean, kept off what is closed. Returns the mean used."""
+    def pick(self, mean: Floats, guide: Guide, uniforms: Floats, draw: Draw) -> None:
+        """Draw a vertex with the given mean, kept off what is closed."""
         if guide.restricted:
             mass = 0.0
             for i in range(len(mean)):
@@ -34,7 +34,6 @@ class ArmExplorer(NamedTuple):
         fill(0.0, draw.action)
         draw.action[arm], draw.path[0] = 1.0, arm
         draw.outcome.length, draw.outcome.probability = 1, mean[arm]
-        return mean
 
     def explore(
         self,
@@ -44,7 +43,8 @@ class ArmExplorer(NamedTuple):
         uniforms: Floats,
         draw: Draw,
     ) -> None:
-        p = self.pick(geometry.point, guide, uniforms, draw)
+        self.pick(geometry.point, guide, uniforms, draw)
+        p = self.masses if guide.restricted else geometry.point
         rare, surplus = guide.rare, guide.surplus
         for i in range(len(p)):
             draw.direction[i] = 0.0
@@ -66,15 +66,15 @@ class RouteExplorer(NamedTuple):
     link: Ints  # the action coordinate of each arc
     depth: int
     open: Floats  # 1 or 0 for each action coordinate; read only for a restricted draw
-    masses: Floats  # workspace, by arc
+    masses: Floats  # the flow of a restricted draw
     through: Floats  # workspace, by node
 
     @property
     def appetite(self) -> tuple[int, int]:
         return 0, self.depth
 
-    def pick(self, mean: Floats, guide: Guide, uniforms: Floats, draw: Draw) -> Floats:
-        """Draw a vertex with the given mean, kept off what is closed. Returns the mean used."""
+    def pick(self, mean: Floats, guide: Guide, uniforms: Floats, draw: Draw) -> None:
+        """Draw a vertex with the given mean, kept off what is closed."""
         if guide.restricted:
             _condition(self, mean)
             mean = self.masses
@@ -90,7 +90,6 @@ class RouteExplorer(NamedTuple):
             draw.path[length] = arc
             node, length = self.network.head[arc], length + 1
         draw.outcome.length, draw.outcome.probability = length, probability
-        return mean
 
     def explore(
         self,
@@ -100,7 +99,8 @@ class RouteExplorer(NamedTuple):
         uniforms: Floats,
         draw: Draw,
     ) -> None:
-        x = self.pick(geometry.point, guide, uniforms, draw)
+        self.pick(geometry.point, guide, uniforms, draw)
+        x = self.masses if guide.restricted else geometry.point
         tail, first, rare, surplus = (
             self.network.tail,
             self.network.first,

@@ -1,0 +1,1 @@
+"""Learners: ask and tell, Algorithm 1 and its tuners, simulation and checkpoints."""

@@ -1,0 +1,43 @@
+"""Replacing a file whole or not at all."""
+
+import contextlib
+import glob
+import os
+import secrets
+import shutil
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+# A partial file this old, in seconds, was left by a process that was killed while writing.
+ABANDONED_AFTER = 3600
+
+
+@contextlib.contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Write to a file beside `path`, which takes its place once it is safely on disk."""
+    target = Path(path).resolve()  # through a symbolic link, not over it
+    prefix = f".{target.name[:100]}."
+    partial = target.with_name(f"{prefix}{secrets.token_hex(6)}.partial")
+    try:
+        with partial.open("xb") as file:
+            with contextlib.suppress(OSError):
+                shutil.copymode(target, partial)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink(missing_ok=True)
+    with contextlib.suppress(OSError):  # not every system lets a folder be opened
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+    with contextlib.suppress(OSError):
+        for other in target.parent.glob(f"{glob.escape(prefix)}{'?' * 12}.partial"):
+            if other.stat().st_mtime < time.time() - ABANDONED_AFTER:
+                other.unlink()

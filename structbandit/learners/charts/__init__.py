@@ -1,0 +1,92 @@
+"""Charts, and the choice of one for a set and a regulariser."""
+
+import functools
+import math
+import warnings
+from typing import Any
+
+from structbandit.errors import DegenerateSetError, InputError
+from structbandit.kernels.ball import ball_geometry
+from structbandit.kernels.conic import conic_geometry
+from structbandit.kernels.jit import Floats
+from structbandit.learners.charts.arms import RouteArmChart, SimplexChart, VertexChart
+from structbandit.learners.charts.base import BARRIER, Chart
+from structbandit.learners.charts.routes import RouteChart
+from structbandit.learners.charts.solid import SolidChart
+from structbandit.sets.ball import Ball
+from structbandit.sets.base import ActionSet, ShrunkSet
+from structbandit.sets.custom import CustomSet
+from structbandit.sets.flow import FlowPolytope
+from structbandit.sets.simplex import Simplex
+
+__all__ = ["BARRIER", "Chart", "arm_chart", "native_chart"]
+
+
+def native_chart(action_set: ActionSet) -> Chart:
+    """The chart in which the learner's points are the set's own."""
+    if isinstance(action_set, Simplex):
+        return SimplexChart(action_set)
+    if isinstance(action_set, FlowPolytope):
+        return RouteChart(action_set)
+    if action_set.dim == 0:
+        raise DegenerateSetError("the set is one point, so there is nothing to learn")
+    return _solid_chart(action_set, action_set, 1.0)
+
+
+def arm_chart(action_set: ActionSet, limit: int, stored: dict[str, Any] | None = None) -> Chart:
+    """The chart in which extreme points are arms: those `stored`, or at most `limit` of them."""
+    if isinstance(action_set, Simplex):
+        return SimplexChart(action_set)
+    if isinstance(action_set, FlowPolytope):
+        routes = stored["routes"] if stored else _warned(*action_set._routes(limit), "routes")
+        return RouteArmChart(action_set, routes)
+    if stored:
+        return VertexChart(action_set, stored["vertices"])
+    return VertexChart(action_set, _warned(*action_set._extreme_points(limit), "extreme points"))
+
+
+def _warned(arms: Any, complete: bool, noun: str) -> Any:
+    if not complete:
+        warnings.warn(
+            f"the learner plays a sample of {len(arms)} of the set's {noun} as arms, and may miss "
+            "the best; raise max_arms, or use a SCRiBLe learner, which plays the whole set",
+            stacklevel=6,
+        )
+    return arms
+
+
+def _solid_chart(action_set: ActionSet, whole: ActionSet, scale: float) -> Chart:
+    """The chart of a set that is `whole` scaled about its centre."""
+    if isinstance(whole, ShrunkSet):
+        return _solid_chart(action_set, whole._whole._solid(), scale / (1 + whole._eps))
+    if isinstance(whole, Ball):
+        return _ball_chart(action_set, scale * whole.radius)
+    if isinstance(whole, CustomSet):
+        return SolidChart(
+            action_set,
+            scale * whole._basis,
+            whole._geometry,
+            whole._minimize_whitened,
+            extent=whole.dim,
+            work=1e5,
+            interpreted=True,
+        )
+    if not hasattr(whole, "_form"):
+        raise InputError(f"no learner knows {type(whole).__name__}; wrap it in a CustomSet")
+    form = whole._form
+    if form.is_ball:  # of radius √2, since the Hessian at the centre is the identity
+        return _ball_chart(action_set, scale * math.sqrt(2) * form.basis)
+    return SolidChart(
+        action_set,
+        scale * form.basis,
+        functools.partial(conic_geometry, form.cones, form.rows, form.offset, form.helpers),
+        form.minimize,
+        extent=whole.dim,
+        work=form.rows.size * form.rows.shape[1],
+    )
+
+
+def _ball_chart(action_set: ActionSet, basis: Floats | float) -> Chart:
+    geometry = functools.partial(ball_geometry, action_set.dim)
+    oracle = Ball(action_set.dim)._minimize
+    return SolidChart(action_set, basis, geometry, oracle, extent=1.0, work=100 * action_set.dim)

@@ -1,0 +1,131 @@
+"""A learner's arguments, checked."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, Self
+
+from structbandit.errors import InputError, LimitError
+from structbandit.sets.validation import count, number
+
+# Beyond this a loss's square, times an importance weight's, could overflow.
+MAX_LOSS = 1e100
+# Scoring takes a mirror step or a divergence for each point of a grid with up to two such sides.
+MAX_GRID = 2000
+# Finding extreme points takes an oracle call or a pivot each.
+MAX_ARMS = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paper:
+    """The paper preset, with some of the theorems' constants overridden.
+
+    Parameters
+    ----------
+    rho : float, optional
+        ρ, which keeps the smallest step size of the grid above zero.
+    gamma : float, optional
+        The implicit-exploration offset γ of Tsallis learners.
+    eps : float, optional
+        The one offset ε to use. For Tsallis learners it is the paper's weight on the uniform
+        distribution, at most 1; for SCRiBLe learners it is the ε of `ActionSet.shrink`.
+    beta_min : float, optional
+        The least β of MetaTsallis's grid, ``1 / log(arms)`` by default. 1, ½ and less than ½
+        select the three regimes of Corollary 3.1.
+    delta : float, optional
+        The failure probability δ of Theorem 3.1; 0.05 by default.
+    alpha : float, optional
+        The rate α of the multiplicative weights over the grid.
+
+    Examples
+    --------
+    >>> import structbandit as sb
+    >>> learner = sb.MetaTsallis(sb.Simplex(10), 100, preset=sb.Paper(beta_min=0.5), tasks=200)
+    """
+
+    rho: float | None = None
+    gamma: float | None = None
+    eps: float | None = None
+    beta_min: float | None = None
+    delta: float | None = None
+    alpha: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            if value is not None:
+                high = 1.0 if name in ("beta_min", "delta") else MAX_LOSS
+                checked = number(value, name, 0, high, above=name not in ("gamma", "alpha"))
+                object.__setattr__(self, name, checked)
+
+
+Preset = Literal["adaptive", "paper"] | Paper
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Everything that a learner was told, apart from its set, its start and its seed."""
+
+    rounds: int
+    paper: Paper | None
+    tasks: int | None = None
+    loss_range: tuple[float, float] | None = None
+    forget: float = 0.0
+    grid: int | None = None
+    betas: tuple[float, ...] | None = None
+    max_arms: int = 1000
+    step_size: float | None = None
+    gamma: float | None = None
+    exploration: float | None = None
+
+    @classmethod
+    def checked(cls, rounds: Any, preset: Any, **given: Any) -> Self:
+        """The options, from arguments in which None stands for the default."""
+        if not isinstance(preset, Paper) and preset not in ("adaptive", "paper"):
+            raise InputError(f'preset must be "adaptive", "paper" or a Paper(...), not {preset!r}')
+        paper = {"adaptive": None, "paper": Paper()}.get(preset, preset)
+        values = {name: _CHECKS[name](value) for name, value in given.items() if value is not None}
+        return cls(rounds=count(rounds, "rounds"), paper=paper, **values)
+
+    def state(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        given = dict(state)
+        rounds, paper = given.pop("rounds"), given.pop("paper")
+        return cls.checked(rounds, "adaptive" if paper is None else Paper(**paper), **given)
+
+
+def _loss_range(value: Any) -> tuple[float, float]:
+    try:
+        low, high = value
+    except (TypeError, ValueError):
+        raise InputError(f"loss_range must be a pair (low, high), not {value!r}") from None
+    low = number(low, "the low end of loss_range", -MAX_LOSS, MAX_LOSS)
+    return low, number(high, "the high end of loss_range", low, MAX_LOSS, above=True)
+
+
+def _betas(value: Any) -> tuple[float, ...]:
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    betas = {number(beta, "beta", 0, 1, above=True) for beta in (value if several else [value])}
+    if not betas:
+        raise InputError("beta must be a number in (0, 1] or several of them, not empty")
+    return tuple(sorted(betas))
+
+
+def _limited(value: Any, name: str, low: int, high: int) -> int:
+    if count(value, name, low) > high:
+        raise LimitError(f"{name} is limited to {high:,}, not {value:,}")
+    return int(value)
+
+
+_CHECKS: dict[str, Any] = {
+    "tasks": lambda value: count(value, "tasks"),
+    "loss_range": _loss_range,
+    "forget": lambda value: number(value, "forget", 0, 1),
+    "grid": lambda value: _limited(value, "grid", 2, MAX_GRID),
+    "betas": _betas,
+    "max_arms": lambda value: _limited(value, "max_arms", 1, MAX_ARMS),
+    "step_size": lambda value: number(value, "step_size", 0, MAX_LOSS, above=True),
+    "gamma": lambda value: number(value, "gamma", 0),
+    "exploration": lambda value: number(value, "exploration", 0, above=True),
+}

@@ -1,0 +1,162 @@
+"""The base learner of one task: it owns the buffers and the noise, and calls the kernels."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from structbandit.kernels import rounds
+from structbandit.kernels.explorer import Draw, Guide, new_draw
+from structbandit.kernels.geometry import start_at
+from structbandit.kernels.jit import Floats, floats, scalars
+from structbandit.kernels.rounds import Descent, Noise, Pace, Progress
+from structbandit.kernels.statistics import Statistics
+from structbandit.learners.charts import Chart
+from structbandit.learners.state import fields_of, overwrite, set_fields
+from structbandit.learners.tuners import Setting
+
+# Noise is drawn for a block of rounds at once, and compiled play returns after each block so that
+# Ctrl-C is seen. These bound a block's rounds, its random numbers and its operations.
+BLOCK_ROUNDS, BLOCK_NUMBERS, BLOCK_WORK = 512, 2**16, 1e9
+
+
+class Manner(NamedTuple):
+    """What a preset fixes about the rounds of every task."""
+
+    explorer: Any
+    exact: bool
+    baseline: float | None  # None to follow the losses
+    loss_range: tuple[float, float]
+
+
+class NoiseStream:
+    """Blocks of random numbers, consumed one row a round."""
+
+    def __init__(self, rng: np.random.Generator, appetite: tuple[int, int], work: float) -> None:
+        length = max(1, int(min(BLOCK_ROUNDS, BLOCK_NUMBERS / sum(appetite), BLOCK_WORK / work)))
+        self.block = Noise(*(np.zeros((length, width)) for width in appetite))
+        self.row = self.length = length
+        self._rng, self._seed = rng, rng.bit_generator.state
+        self._filled = False
+
+    def ready(self) -> int:
+        """Make sure that `row` is unused, and say how many rows are."""
+        if self.row == self.length:
+            self._fill()
+        return self.length - self.row
+
+    def _fill(self) -> None:
+        self._seed, self._filled, self.row = self._rng.bit_generator.state, True, 0
+        self._rng.standard_normal(out=self.block.normals)
+        self._rng.random(out=self.block.uniforms)
+
+    def state(self) -> dict[str, Any]:
+        return {"seed": self._seed, "row": self.row if self._filled else 0}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._rng.bit_generator.state = state["seed"]
+        self._fill()
+        self.row = min(max(int(state["row"]), 0), self.length)
+
+
+class Player:
+    """Mirror descent with bandit feedback, one task at a time."""
+
+    def __init__(self, chart: Chart, manner: Manner, rng: np.random.Generator) -> None:
+        self._chart, self._manner = chart, manner
+        self.noise = NoiseStream(rng, manner.explorer.appetite, chart.work)
+        draw = new_draw(chart.width, chart.size, chart.depth)
+        vectors = np.zeros(chart.size), np.zeros(chart.size)
+        self.task = Descent(scalars(Pace), scalars(Progress), scalars(Guide), *vectors, draw)
+
+    def begin(self, setting: Setting, start: Floats, statistics: Statistics) -> None:
+        """Start a task at x₁ = `start`."""
+        manner, task = self._manner, self.task
+        self.setting, self.statistics = setting, statistics
+        self.geometry = self._chart.geometry(setting.beta)
+        self._chart.run(start_at)(self.geometry, floats(start))
+        task.total.fill(0.0)
+        for record in (task.progress, task.guide):
+            set_fields(record, dict.fromkeys(fields_of(record), 0))
+        task.guide.baseline = np.nan if manner.baseline is None else manner.baseline
+        task.progress.step_size = setting.step if setting.step < np.inf else 0.0
+        least_loss, most_loss = manner.loss_range
+        pace = {
+            "exact": manner.exact,
+            "tracking": manner.baseline is None,
+            "rare_power": setting.beta or 0.5,
+            "least_loss": least_loss,
+            "most_loss": most_loss,
+        }
+        set_fields(task.pace, setting._asdict() | pace)
+
+    def propose(self, opened: Floats | None) -> Draw:
+        """Draw an action from among the open ones. The draw lasts until the next call."""
+        explorer, task, noise = self._manner.explorer, self.task, self.noise
+        noise.ready()
+        if opened is None:
+            self._propose(self.geometry, explorer, task, noise.block, noise.row)
+        else:
+            explorer.open[:], task.guide.restricted = opened, True
+            try:
+                self._propose(self.geometry, explorer, task, noise.block, noise.row)
+            finally:
+                task.guide.restricted = False
+        noise.row += 1
+        return task.draw
+
+    def recall(self, frozen: Floats) -> Draw:
+        """Make a copy of an earlier draw's buffer the current draw again."""
+        self.task.draw.buffer[:] = frozen
+        return self.task.draw
+
+    def update(self, frozen: Floats, loss: float) -> None:
+        """Learn from the loss of an earlier draw."""
+        self.recall(frozen)
+        self._update(self.geometry, self.statistics, self.task, loss)
+
+    def play(self, losses: Floats) -> tuple[Floats, int]:
+        """Play the first rows of flat loss vectors, as far as the noise lasts.
+
+        Returns their losses, and how many were played: one out of range stops the run.
+        """
+        noise = self.noise
+        costs, paid = self._chart.pull(losses[: noise.ready()])
+        parts = self.geometry, self._manner.explorer, self.statistics, self.task, noise.block
+        before = self.task.progress.rounds
+        try:
+            played = self._chart.run(rounds.play)(*parts, noise.row, floats(costs), paid)
+        finally:  # Ctrl-C arrives just after the kernel returns
+            noise.row += self.task.progress.rounds - before
+        return paid, played
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "setting": self.setting._asdict(),
+            "progress": fields_of(self.task.progress),
+            "guide": fields_of(self.task.guide),
+            "total": self.task.total,
+            "geometry": self.geometry.state,
+            "statistics": self.statistics.state,
+            "noise": self.noise.state(),
+        }
+
+    def restore(self, state: dict[str, Any], statistics: Statistics) -> None:
+        setting = Setting(**{name: float(value) for name, value in state["setting"].items()})
+        self.begin(setting, self._chart.center(setting.beta), statistics)
+        set_fields(self.task.progress, state["progress"])
+        set_fields(self.task.guide, state["guide"])
+        overwrite({"total": self.task.total}, state)
+        overwrite(self.geometry.state, state["geometry"])
+        overwrite(statistics.state, state["statistics"])
+        self.noise.restore(state["noise"])
+
+    @functools.cached_property
+    def _propose(self) -> Callable[..., None]:
+        examples = self.geometry, self._manner.explorer, self.task, self.noise.block, 0
+        return self._chart.run(rounds.propose, *examples)
+
+    @functools.cached_property
+    def _update(self) -> Callable[..., None]:
+        return self._chart.run(rounds.update, self.geometry, self.statistics, self.task, 0.0)

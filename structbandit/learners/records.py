@@ -1,0 +1,64 @@
+"""What learners hand out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from structbandit.kernels.jit import Floats
+
+
+@dataclass(slots=True, eq=False)
+class Decision:
+    """One action to take. Give it, or its `id`, back to `tell` with the loss.
+
+    Attributes
+    ----------
+    id : int
+        Opaque, and below 2**53, so that it survives JSON.
+    task : int
+        The number of its task, from zero.
+    action : ndarray, arm or Route
+    vector : ndarray
+        The action as a point of the set: the loss is ``<loss vector, vector>``.
+    probability : float or None
+        The chance with which this arm or route was drawn; None for a point.
+    """
+
+    id: int
+    task: int
+    action: Any
+    vector: Floats
+    probability: float | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class TaskRecord:
+    """What happened in one task.
+
+    Attributes
+    ----------
+    rounds : int
+        How many losses were told.
+    loss : float
+        Their sum.
+    step_size : float or None
+        η at the task's end, in the user's unit of loss.
+    eps : float or None
+        The start was the mean optimum shrunk by ``1 / (1 + eps)``; infinity is the centre.
+    beta : float or None
+        The Tsallis parameter; None under a barrier.
+    cost : ndarray or None
+        The estimated mean loss vector.
+    optimum : ndarray or None
+        The estimated best point; the centre if the task showed none.
+    dropped : int
+        How many decisions were still outstanding at the end.
+    """
+
+    rounds: int
+    loss: float
+    step_size: float | None = None
+    eps: float | None = None
+    beta: float | None = None
+    cost: Floats | None = None
+    optimum: Floats | None = None
+    dropped: int = 0

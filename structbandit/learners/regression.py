@@ -1,0 +1,181 @@
+"""Bayesian regression of a task's losses on its actions, under a prior learned from earlier tasks.
+
+The importance-weighted sum of losses is unbiased but so noisy that its minimiser is often an
+action never tried. The regression gives a far better estimate of a task's optimum.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+
+from structbandit.kernels.jit import Floats
+from structbandit.kernels.statistics import Filter, Moments
+from structbandit.learners.charts import Chart
+from structbandit.learners.state import like
+
+# A full covariance costs width³ a task. Arms, whose rounds are cheapest, give it up sooner.
+DENSE_WIDTH, DENSE_ARMS = 256, 64
+# A task whose losses spread this many times more or less than the last one's is in another unit.
+OTHER_UNIT = 8.0
+# The least noise variance, as a share of the losses' variance: it keeps exact losses solvable.
+MIN_NOISE = 1e-8
+
+
+class Sample(NamedTuple):
+    """The first two moments of a task's rounds."""
+
+    rounds: int
+    mean_action: Floats
+    mean_loss: float  # relative to the task's first
+    spread: float  # the losses' standard deviation
+
+
+class Posterior(NamedTuple):
+    """A Gaussian belief about a task's mean cost, and what the prior will want to know of it."""
+
+    mean: Floats
+    root: Floats  # the covariance is root·rootᵀ; or standard deviations, if a vector
+    noise: float  # the variance of a loss, given its action
+    breadth: float  # the variance of each coordinate under a prior that knows nothing
+    unit: float  # the spread of the task's losses; zero if not known
+    rescaled: float = 1.0  # the factor that took the prior to this task's unit
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        normals = rng.standard_normal(len(self.mean))
+        return self.mean + (self.root @ normals if self.root.ndim == 2 else self.root * normals)
+
+
+class Prior(ABC):
+    """The mean and covariance of the costs of earlier tasks, with one vague task among them."""
+
+    def __init__(self, chart: Chart, moment: Floats) -> None:
+        self.extent = chart.extent
+        self.weight = self.breadth = self.noise = self.unit = 0.0
+        self.mean, self.scatter = np.zeros(chart.width), moment
+
+    @abstractmethod
+    def statistics(self) -> Any:
+        """Empty statistics for the next task."""
+
+    @abstractmethod
+    def sample(self, statistics: Any) -> Sample: ...
+
+    @abstractmethod
+    def _fit(self, statistics: Any, sample: Sample, rescaled: float) -> Posterior: ...
+
+    def fit(self, statistics: Any, sample: Sample) -> Posterior | None:
+        """The posterior, or None if the rounds do not tell any two actions apart."""
+        if sample.rounds < 2 or not sample.spread > 0:
+            return None
+        ratio = sample.spread / self.unit if self.unit else 1.0
+        return self._fit(statistics, sample, 1.0 if 1 / OTHER_UNIT < ratio < OTHER_UNIT else ratio)
+
+    def certain(self, cost: Floats, gap: float) -> Posterior:
+        """The belief in a known cost, whose optimum beats the centre by `gap`."""
+        return Posterior(cost, np.zeros_like(self.scatter), gap**2, gap**2 / self.extent, unit=0.0)
+
+    def absorb(self, posterior: Posterior, keep: float) -> None:
+        """Count one more task, after discounting the earlier ones by `keep`."""
+        root, rescaled = posterior.root, posterior.rescaled
+        self.breadth = self.breadth * rescaled**2 if self.weight else posterior.breadth
+        self.weight = keep * self.weight + 1
+        self.noise, self.unit = posterior.noise, posterior.unit or self.unit
+        surprise = posterior.mean - rescaled * self.mean
+        self.mean = rescaled * self.mean + surprise / self.weight
+        surprise *= np.sqrt(1 - 1 / self.weight)
+        news = (
+            np.outer(surprise, surprise) + root @ root.T
+            if root.ndim == 2
+            else surprise**2 + root**2
+        )
+        self.scatter = keep * rescaled**2 * self.scatter + news
+
+    def state(self) -> dict[str, Any]:
+        names = ("weight", "breadth", "noise", "unit", "mean", "scatter")
+        return {name: getattr(self, name) for name in names}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name, value in like(self.state(), state).items():
+            setattr(self, name, value)
+
+    @property
+    def _expected(self) -> Floats:
+        return self.mean * (self.weight / (self.weight + 1))
+
+
+class DensePrior(Prior):
+    """With a full covariance."""
+
+    def __init__(self, chart: Chart) -> None:
+        super().__init__(chart, np.zeros((chart.width, chart.width)))
+
+    def statistics(self) -> Moments:
+        size = len(self.mean) + 2
+        return Moments(np.zeros((size, size)), np.zeros(size))
+
+    def sample(self, statistics: Moments) -> Sample:
+        rounds = statistics.sums[-1, -1]
+        means = statistics.sums[-1] / max(rounds, 1)
+        variance = statistics.sums[-2, -2] / max(rounds, 1) - means[-2] ** 2
+        return Sample(int(rounds), means[:-2], means[-2], np.sqrt(max(variance, 0.0)))
+
+    def _fit(self, statistics: Moments, sample: Sample, rescaled: float) -> Posterior:
+        sums, rounds, identity = statistics.sums, sample.rounds, np.eye(len(self.mean))
+        centred = sums[:-1, :-1] - np.outer(sums[-1, :-1], sums[-1, :-1]) / rounds
+        gram, cross, variance = centred[:-1, :-1], centred[-1, :-1], sample.spread**2
+        breadth = variance / max(np.trace(gram) / rounds, MIN_NOISE * self.extent)
+        if self.weight:
+            mean = rescaled * self._expected
+            floor = max(self.breadth, MIN_NOISE * np.trace(self.scatter))
+            root = rescaled * np.linalg.cholesky((floor * identity + self.scatter) / self.weight)
+        else:
+            mean, root = self.mean, np.sqrt(breadth) * identity
+
+        # In coordinates where the prior is standard normal. The second pass has the better noise.
+        information, pull = root.T @ gram @ root, (cross - gram @ mean) @ root
+        least_noise = MIN_NOISE * max(variance, MIN_NOISE * np.trace(information))
+        noise = max(variance, least_noise)
+        for _ in range(2):
+            factor = np.linalg.cholesky(identity + information / noise)
+            cost = mean + root @ cho_solve((factor, True), pull / noise, check_finite=False)
+            residual = variance + (cost @ gram @ cost - 2 * cost @ cross) / rounds
+            noise = max(residual, least_noise)
+        root = solve_triangular(factor, root.T, lower=True, check_finite=False).T
+        return Posterior(cost, root, noise, breadth, sample.spread, rescaled)
+
+
+class DiagonalPrior(Prior):
+    """With independent coordinates, fitted round by round."""
+
+    def __init__(self, chart: Chart) -> None:
+        super().__init__(chart, np.zeros(chart.width))
+
+    def statistics(self) -> Filter:
+        zeros = np.zeros(len(self.mean))
+        variance = (
+            (self.breadth + self.scatter) / (self.weight * self.noise)
+            if self.weight
+            else zeros + 1 / self.extent
+        )
+        return Filter(zeros, self._expected, variance, zeros.copy(), np.zeros(6))
+
+    def sample(self, statistics: Filter) -> Sample:
+        rounds, mean_loss, squares = statistics.tally[:3]
+        spread = np.sqrt(squares / max(rounds, 1))
+        return Sample(int(rounds), statistics.mean_action, mean_loss, spread)
+
+    def _fit(self, statistics: Filter, sample: Sample, rescaled: float) -> Posterior:
+        share, variance = rescaled if self.weight else 0.0, sample.spread**2
+        squares = float(statistics.tally[3:] @ [1, 2 * share, share**2])
+        noise = max(squares / sample.rounds, MIN_NOISE * variance)
+        cost = statistics.from_data + share * statistics.from_prior
+        root = np.sqrt(noise * statistics.variance)
+        return Posterior(cost, root, noise, variance / self.extent, sample.spread, rescaled)
+
+
+def new_prior(chart: Chart) -> Prior:
+    """The richest prior whose fit costs no more than the rounds."""
+    limit = DENSE_ARMS if chart.depth == 1 else DENSE_WIDTH
+    return DensePrior(chart) if chart.width <= limit else DiagonalPrior(chart)

@@ -1,0 +1,121 @@
+"""Playing whole tasks against known losses."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structbandit.errors import FeedbackError, InputError
+from structbandit.kernels.jit import Floats
+from structbandit.learners.learner import Learner
+from structbandit.sets.validation import real_array
+
+RECORDABLE = ("losses", "points")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The outcome of `simulate`, with one entry for each task.
+
+    Attributes
+    ----------
+    loss : ndarray
+        What the learner paid.
+    best : ndarray
+        What the best fixed point of the set would have paid.
+    losses : list of ndarray, or None
+        If recorded, the loss paid in each round.
+    points : list of ndarray, or None
+        If recorded, the mean action before each round.
+    """
+
+    loss: Floats
+    best: Floats
+    losses: list[Floats] | None = None
+    points: list[Floats] | None = None
+
+    @property
+    def regret(self) -> Floats:
+        """``loss - best``."""
+        return self.loss - self.best
+
+
+def simulate(learner: Any, tasks: Iterable[ArrayLike], *, record: Iterable[str] = ()) -> Trace:
+    """Play tasks to their end, as `ask`, `tell` and `end_task` would, but in compiled code.
+
+    Parameters
+    ----------
+    learner : Learner
+        Or any object with `action_set`, `ask`, `tell` and `end_task`, which runs in Python.
+    tasks : iterable of array_like
+        For each task its loss vectors, of shape ``(rounds, *action_set.shape)``. One task is in
+        memory at a time.
+    record : iterable of {"losses", "points"}
+        What to keep for each round. Recording points returns to Python every round.
+
+    Examples
+    --------
+    >>> import numpy as np, structbandit as sb
+    >>> noise = np.random.default_rng(0).standard_normal((10, 500, 3))
+    >>> trace = sb.simulate(sb.MetaSCRiBLe(sb.Ball(3), 500, rng=0), [1.0, 2.0, 2.0] + noise)
+    >>> bool(trace.regret[-1] < trace.regret[0])
+    True
+    """
+    wanted = [record] if isinstance(record, str) else list(record)
+    if unknown := [name for name in wanted if name not in RECORDABLE]:
+        raise InputError(f"record may name {' and '.join(RECORDABLE)}, not {unknown[0]!r}")
+    if not isinstance(tasks, Iterable):
+        raise InputError("tasks must be an iterable of loss arrays, one for each task")
+    loss, best = [], []
+    kept: dict[str, Any] = {name: [] for name in wanted}
+    for number, task in enumerate(tasks):
+        action_set = learner.action_set
+        losses, total = _checked(task, number, action_set.shape)
+        points = np.empty(losses.shape) if "points" in wanted else None
+        if isinstance(learner, Learner) and points is None and not _overrides_rounds(learner):
+            paid = learner._play(losses)
+        else:
+            paid = _step_through(learner, losses, points)
+        learner.end_task()
+        loss.append(paid.sum())
+        best.append(np.vdot(total, action_set.opt(total)))
+        for name in kept:
+            kept[name].append(paid if name == "losses" else points)
+    return Trace(np.array(loss), np.array(best), **kept)
+
+
+def _overrides_rounds(learner: Learner) -> bool:
+    return type(learner).ask is not Learner.ask or type(learner).tell is not Learner.tell
+
+
+def _checked(task: ArrayLike, number: int, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """A task's losses, and their sum over the rounds."""
+    losses = real_array(task, f"task {number}")
+    if losses.shape == (0,):
+        losses = losses.reshape(0, *shape)
+    if losses.ndim == 0 or losses.shape[1:] != shape:
+        expected = ", ".join(["rounds", *map(str, shape)])
+        raise InputError(
+            f"task {number} has shape {losses.shape}, not ({expected}); "
+            "tasks is a list with one such array for each task"
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        flat = losses.reshape(len(losses), math.prod(shape))
+        total = (np.ones(len(flat)) @ flat).reshape(shape)
+    if not np.isfinite(total).all():
+        raise FeedbackError(f"task {number} holds NaN, infinity or losses too large to add up")
+    return losses, total
+
+
+def _step_through(learner: Any, losses: Floats, points: Floats | None) -> Floats:
+    paid = np.empty(len(losses))
+    for i, loss in enumerate(losses):
+        if points is not None:
+            points[i] = learner.point
+        decision = learner.ask()
+        paid[i] = np.vdot(loss, decision.vector)
+        learner.tell(decision, float(paid[i]))
+    return paid

@@ -1,0 +1,44 @@
+"""Putting stored numbers back in place. Kernels check no bounds, so shapes are checked here."""
+
+from typing import Any
+
+import numpy as np
+
+from structbandit.kernels.jit import Floats, floats
+
+
+def like(model: Any, stored: Any) -> Any:
+    """The stored tree of numbers and arrays, which must have the model's keys and shapes."""
+    if isinstance(model, dict):
+        return {key: like(value, stored[key]) for key, value in model.items()}
+    if not isinstance(model, np.ndarray):
+        return type(model)(stored)
+    if np.shape(stored) != model.shape:
+        raise ValueError(f"an array has shape {np.shape(stored)} where {model.shape} belongs")
+    return floats(np.array(stored))
+
+
+def overwrite(live: dict[str, Floats], stored: dict[str, Any]) -> None:
+    """Copy stored arrays into the live ones."""
+    for name, array in like(live, stored).items():
+        live[name][...] = array
+
+
+def fields_of(record: Any) -> dict[str, Any]:
+    """The fields of a record made by `scalars`."""
+    return dict(zip(record.dtype.names, record.item(), strict=True))
+
+
+def set_fields(record: Any, values: dict[str, Any]) -> None:
+    """The inverse of `fields_of`."""
+    for name in record.dtype.names:
+        record[name] = values[name]
+
+
+def detached(tree: Any) -> Any:
+    """A copy of a state that later rounds cannot change. Sets are immutable, and are shared."""
+    if isinstance(tree, dict):
+        return {key: detached(value) for key, value in tree.items()}
+    if isinstance(tree, list):
+        return [detached(value) for value in tree]
+    return tree.copy() if isinstance(tree, np.ndarray) else tree

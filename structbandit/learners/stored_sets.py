@@ -1,0 +1,122 @@
+"""Action sets inside checkpoints.
+
+A set's numbers are always stored. Labels that a file cannot hold, and a custom set's functions,
+are stored as a fingerprint, and taken from the set that the user passes to `load`.
+"""
+
+import hashlib
+import re
+from typing import Any
+
+import numpy as np
+
+from structbandit.errors import CheckpointError
+from structbandit.sets.ball import Ball
+from structbandit.sets.base import ActionSet, ShrunkSet
+from structbandit.sets.custom import CustomSet
+from structbandit.sets.flow import FlowPolytope
+from structbandit.sets.simplex import Simplex
+
+KINDS: dict[str, type[ActionSet]] = {
+    kind.__name__: kind for kind in (Ball, Simplex, FlowPolytope, CustomSet, ShrunkSet)
+}
+# Two derivations of one set agree on their optima's values to this share of the optimum's gain.
+SAME_SET, PROBES = 1e-4, 4
+
+
+def store(tree: Any, *, whole: bool = False) -> Any:
+    """A set as plain data. Unless `whole`, labels that are not plain become a fingerprint."""
+    if isinstance(tree, ActionSet):
+        kind = next((k.__name__ for k in type(tree).__mro__ if k in KINDS.values()), None)
+        if kind is None:
+            raise CheckpointError(f"a {type(tree).__name__} cannot be stored")
+        return {"$set": kind, "state": store(tree._state(), whole=whole)}
+    if not isinstance(tree, dict):
+        return tree
+    stored = {key: store(value, whole=whole) for key, value in tree.items()}
+    if "labels" in tree and not whole and not all(map(_plain, tree["labels"])):
+        stored["labels"] = {"$fingerprint": _fingerprint(tree["labels"])}
+    return stored
+
+
+def rebuild(stored: dict[str, Any], given: ActionSet | None) -> ActionSet:
+    """The stored set. If the user gave one it must be the same, and is returned where it can be."""
+    if given is None:
+        return _rebuild(stored, None)
+    if not isinstance(given, ActionSet):
+        raise CheckpointError(f"action_set must be an action set, not {type(given).__name__}")
+    if _identical(stored, store(given)):
+        return given
+    # Another version or machine may derive the same set in other coordinates, and the learner's
+    # state is in the stored ones.
+    rebuilt = _rebuild(stored, store(given, whole=True))
+    if not _same_points(rebuilt, given):
+        raise _differs()
+    return rebuilt
+
+
+def _rebuild(stored: Any, given: Any) -> Any:
+    if not isinstance(stored, dict):
+        return stored
+    if "$fingerprint" in stored:
+        if given is None:
+            raise CheckpointError(
+                "the set has labels or functions that a file cannot hold; "
+                "pass the same set as load(path, action_set=...)"
+            )
+        if _fingerprint(given) != stored["$fingerprint"]:
+            raise _differs()
+        return given
+    parts = given if isinstance(given, dict) else {}
+    if given is not None and parts.get("$set") != stored.get("$set"):
+        raise _differs()
+    tree = {key: _rebuild(value, parts.get(key)) for key, value in stored.items()}
+    return KINDS[tree["$set"]]._from_state(tree["state"]) if "$set" in tree else tree
+
+
+def _differs() -> CheckpointError:
+    return CheckpointError(
+        "action_set is not the set that was saved; load with that one, "
+        "then move on with end_task(next_set=...)"
+    )
+
+
+def _plain(label: Any) -> bool:
+    if type(label) is tuple:
+        return all(map(_plain, label))
+    numpy_scalar = isinstance(label, np.integer | np.float64 | np.str_ | np.bool_)
+    return numpy_scalar or type(label) in (type(None), bool, int, float, str)
+
+
+def _fingerprint(labels: list[Any]) -> str:
+    return hashlib.sha256(ascii([_describe(label) for label in labels]).encode()).hexdigest()
+
+
+def _describe(label: Any) -> Any:
+    """A label's repr, without what changes from process to process."""
+    if isinstance(label, tuple):
+        return [_describe(part) for part in label]
+    if isinstance(label, frozenset):
+        return sorted(str(_describe(part)) for part in label)
+    return "function" if callable(label) else re.sub(r" at 0x[0-9a-fA-F]+", "", repr(label))
+
+
+def _identical(a: Any, b: Any) -> bool:
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(_identical(a[key], b[key]) for key in a)
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        return np.array_equal(a, b)
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(_identical, a, b))
+    return bool(a == b)
+
+
+def _same_points(a: ActionSet, b: ActionSet) -> bool:
+    if a.shape != b.shape or a.dim != b.dim or list(a._labels()) != list(b._labels()):
+        return False
+    costs = np.random.default_rng(0).standard_normal((PROBES, *a.shape))
+    return all(
+        abs(np.vdot(cost, a.opt(cost) - b.opt(cost)))
+        <= SAME_SET * np.vdot(cost, a.center - a.opt(cost))
+        for cost in costs
+    )

@@ -1,0 +1,72 @@
+"""What a tuner is."""
+
+import math
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from structbandit.kernels.jit import Floats
+from structbandit.learners.regression import Posterior
+
+
+class Setting(NamedTuple):
+    """The hyperparameters of one task. See `Pace` for the bounds on the step size."""
+
+    eps: float
+    beta: float
+    step: float
+    cap: float = math.inf
+    warmup: float = math.inf
+    floor: float = 0.0
+
+
+class Lesson(NamedTuple):
+    """What a task taught."""
+
+    cost: Floats  # the estimated mean loss, over the chart's action coordinates
+    constant: float  # and its constant term
+    optimum: Floats  # OPT₀ of it, a point of the chart
+    rounds: int
+    stability: float  # S; zero for a task that was not played
+    posterior: Posterior | None
+
+
+class Tuner(Protocol):
+    """A learner of hyperparameters."""
+
+    def choose(self, rng: np.random.Generator) -> Setting:
+        """The next task's setting."""
+
+    def score(
+        self, lesson: Lesson, mean_optimum: Floats | None, keep: float, rng: np.random.Generator
+    ) -> None:
+        """Discount the old scores by `keep`, and add how each setting would have fared.
+
+        Each would have started from `mean_optimum` shrunk by its ε; from the centre if None.
+        """
+
+    def state(self) -> dict[str, Any]:
+        """What has been learned. It holds for any set on which the same options were used."""
+
+    def restore(self, state: dict[str, Any]) -> None: ...
+
+
+class FixedTuner:
+    """Always the same setting."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+
+    def choose(self, rng: np.random.Generator) -> Setting:
+        return self._setting
+
+    def score(
+        self, lesson: Lesson, mean_optimum: Floats | None, keep: float, rng: np.random.Generator
+    ) -> None:
+        """There is nothing to choose between."""
+
+    def state(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """There is nothing to restore."""
