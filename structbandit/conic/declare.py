@@ -1,0 +1,110 @@
+"""Compiling a CVXPY declaration to a sparse conic program."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from structbandit.conic.limits import MAX_DIMENSION, check_variables
+from structbandit.conic.program import RESOLUTION, Program
+from structbandit.conic.rows import Rows, Sparse, diagonal, stack
+from structbandit.conic.shapes.semidefinite import semidefinite
+from structbandit.conic.vetting import vetted_constraints, vetted_variable
+from structbandit.errors import InputError
+from structbandit.kernels.cones import Cone, Kind
+
+
+def declare(variable: Any, constraints: Any) -> Program:
+    """The program whose output is the variable, flat in C order."""
+    variable = vetted_variable(variable)
+    check_variables(variable.size)
+    # CVXPY replaces variables that have attributes, but the objective marks this one's columns.
+    link = cp.Variable(variable.size)
+    objective = cp.Minimize(np.arange(1, link.size + 1) @ link)
+    constraints = [link == cp.vec(variable, order="C"), *vetted_constraints(constraints)]
+    data = _compiled(cp.Problem(objective, constraints))
+    marked = np.flatnonzero(data["c"])
+    rows, dims = Rows.of(-data["A"], data["b"]), data["dims"]
+    _check_size(len(data["c"]) - link.size, dims.zero - link.size, dims.nonneg)
+    _check_finite(rows, slice(dims.zero, dims.zero + dims.nonneg))
+    slacks, curved = _cones(rows[dims.zero :], dims)
+    return Program.of(slacks, curved, rows[: dims.zero], marked[np.argsort(data["c"][marked])])
+
+
+def _check_size(variables: int, equalities: int, inequalities: int) -> None:
+    """Refuse early, allowing for each inequality that presolve might turn into an equality."""
+    check_variables(variables, equalities + min(inequalities, 4 * MAX_DIMENSION))
+
+
+def _check_finite(rows: Rows, linear: slice) -> None:
+    usable = np.isfinite(rows.constant)
+    usable[linear] = ~np.isnan(rows.constant[linear])
+    if not usable.all() or not np.isfinite(rows.matrix.data).all():
+        raise InputError(
+            "the constraints hold NaN or infinity; inf may stand only as the bound of <= or >="
+        )
+
+
+def _compiled(problem: cp.Problem) -> dict[str, Any]:
+    check_variables(sum(each.size for each in problem.variables()) // 2)
+    with _values_hidden(problem), warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # they advise on solving the problem, which nobody does
+        try:
+            return problem.get_problem_data(cp.SCS, ignore_dpp=True)[0]
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"CVXPY cannot compile the constraints to cones ({type(error).__name__}: {error}); "
+                "check that cp.Problem(cp.Minimize(0), constraints).solve() runs"
+            ) from error
+
+
+@contextlib.contextmanager
+def _values_hidden(problem: cp.Problem) -> Iterator[None]:
+    """Some atoms fail to compile while a variable has a value, and others give it one."""
+    values = [(variable, variable._value) for variable in problem.variables()]
+    try:
+        for variable, _ in values:
+            variable._value = None
+        yield
+    finally:
+        for variable, value in values:
+            variable._value = value
+
+
+def _cones(rows: Rows, dims: Any) -> tuple[Rows, list[Cone]]:
+    """The slacks and curved cones of SCS's layout, with the second-order cones rotated."""
+    maps, start = [], dims.nonneg
+    for size in dims.soc:
+        maps.append(_rotation(rows.matrix, start, size))
+        start += size
+    curved = [Cone(Kind.SECOND_ORDER, each.shape[0]) for each in maps]
+    curved += [semidefinite(order) for order in dims.psd]
+    curved += [Cone(Kind.EXPONENTIAL, 3)] * dims.exp
+    curved += [Cone(Kind.POWER, 3, float(alpha)) for alpha in dims.p3d]
+    if not maps:
+        return rows, curved
+    rotated = rows[dims.nonneg : start].combined(sp.block_diag(maps), RESOLUTION)
+    return stack([rows[: dims.nonneg], rotated, rows[start:]]), curved
+
+
+def _rotation(matrix: Sparse, start: int, size: int) -> Sparse:
+    """The map from ``(t, y)`` with ``t >= |y|`` to ``(p, q, z)`` with ``pq >= |z|²``.
+
+    CVXPY writes a product pq as ``(p + q, p - q, 2z)``. Undoing that before any number is
+    substituted keeps p and q from swamping each other. A plain norm becomes ``(t, t, y)``.
+    """
+    first, second = (
+        matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
+        for row in (start, start + min(size - 1, 1))
+    )
+    if size > 2 and np.isin(first, second).any():
+        head = np.array([[1.0, 1.0], [1.0, -1.0]])
+    else:
+        head = np.ones((2, 1)) if size > 1 else np.array([[1.0], [1.0], [0.0]])
+    return sp.block_diag([head, diagonal(np.ones(size - head.shape[1]))])

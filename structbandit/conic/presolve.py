@@ -1,0 +1,149 @@
+"""Simplifications that can be read off a sparse program. Each keeps the set as it is."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from structbandit.conic.elimination import eliminated, independent
+from structbandit.conic.program import CONTRADICTION, Program, empty_set
+from structbandit.conic.rows import Rows, largest, owners, stack
+from structbandit.conic.shapes import Piece, Shape
+from structbandit.kernels.cones import Cone, Kind
+from structbandit.kernels.jit import Floats
+
+# Rows are parallel if their coefficients, relative to the largest, agree in this many bits.
+PARALLEL_BITS = 44
+
+
+def presolved(program: Program) -> Program:
+    """Solve the equalities and apply every rule, until none applies."""
+    rules = (_constant_rows, _simple_cones, _parallel_rows, _sums_of_squares, _tight_rows)
+    while True:
+        program = eliminated(program)
+        for rule in rules:
+            if (simpler := rule(program)) is not program:
+                program = simpler
+                break
+        else:
+            return program
+
+
+def _leeway(program: Program) -> Floats:
+    """By how much each constant slack may be violated."""
+    return max(CONTRADICTION, program.tolerance) * program.slacks.size
+
+
+def _constant_rows(program: Program) -> Program:
+    """Check and drop the linear rows that involve no variable."""
+    constant = program.slacks.counts[: program.linear] == 0
+    if (program.slacks.constant + _leeway(program) < 0)[: program.linear][constant].any():
+        raise empty_set()
+    return program.without_rows(constant) if constant.any() else program
+
+
+def _simple_cones(program: Program) -> Program:
+    """Replace the cones that their constant slacks confine to a face or make linear."""
+    constant, values, leeway = program.slacks.counts == 0, program.slacks.constant, _leeway(program)
+    pieces = {}
+    for k, (shape, part) in enumerate(program.blocks()):
+        zero = (constant[part] & (values[part] <= 0))[shape.sides]
+        if zero.any():
+            pieces[k] = shape.on_sides(zero)
+        elif constant[part].all():
+            pieces[k] = _constant_cone(shape, values[part], leeway[part])
+        elif piece := shape.simplified(constant[part], values[part]):
+            pieces[k] = piece
+    return program.with_pieces(pieces)
+
+
+def _constant_cone(shape: Shape, slack: Floats, leeway: Floats) -> Piece:
+    normals = shape.normals(slack)
+    if (normals @ slack + np.abs(normals) @ leeway < 0).any():
+        raise empty_set()
+    return Piece(shape.size)
+
+
+def _parallel_rows(program: Program) -> Program:
+    """Keep the tightest of parallel rows, and make an equality of opposite ones that touch."""
+    rows = program.slacks[: program.linear]
+    rows = rows.scaled(1 / largest(rows.matrix))
+    rows.matrix.sort_indices()
+    mantissas, exponents = np.frexp(rows.matrix.data)
+    rounded = np.ldexp(np.round(np.ldexp(mantissas, PARALLEL_BITS)), exponents)
+    redundant, tight = np.zeros((2, len(rows)), bool)
+    tightest: dict[tuple[bytes, bytes], int] = {}
+    for i in np.argsort(rows.constant, kind="stable").tolist():
+        entries = slice(*rows.matrix.indptr[i : i + 2])
+        support, values = rows.matrix.indices[entries].tobytes(), rounded[entries]
+        redundant[i] = tightest.setdefault((support, values.tobytes()), i) != i
+        if not redundant[i] and (j := tightest.get((support, (-values).tobytes()))) is not None:
+            width, size = rows.constant[i] + rows.constant[j], rows.size[i] + rows.size[j]
+            tight[[i, j]] = width <= program.tolerance * size
+    if not redundant.any() and not tight.any():
+        return program
+    return program.without_rows(redundant).pinned(tight[~redundant])
+
+
+def _tight_rows(program: Program) -> Program:
+    """Make an equality of a linear row that alone stops a helper from moving one way.
+
+    This is what turns ``norm(x) <= t, t <= 1`` into the ball's own barrier.
+    """
+    matrix = program.slacks.matrix
+    signs = np.concatenate([np.ones(program.linear), *(s.signs for s, _ in program.blocks())])
+    row, column = owners(matrix), matrix.indices
+    helps = np.sign(matrix.data) * signs[row]
+    alone = np.zeros(matrix.nnz, bool)
+    for blocks in (helps <= 0, helps >= 0):
+        alone |= blocks & (np.bincount(column, blocks, matrix.shape[1])[column] == 1)
+    alone &= program.helpers[column] & (row < program.linear)
+    if not alone.any():
+        return program
+    rows, _ = independent(matrix, row[alone], column[alone])
+    return program.pinned(np.isin(np.arange(program.linear), rows))
+
+
+def _sums_of_squares(program: Program) -> Program:
+    """Merge squares that are only added up in one row, so that ``sum(square(x))`` is one cone."""
+    sums = {row: terms for row, terms in _summed_squares(program).items() if len(terms) > 1}
+    if not sums:
+        return program
+    slacks, parts = program.slacks, [part for _, part in program.blocks()]
+    merged, cones = [], []
+    for row, terms in sums.items():
+        total, squares = np.zeros((1, len(slacks))), []
+        total[0, row] = 1
+        for k, bound, weight in terms:
+            total[0, bound] = weight
+            divisor = slacks.constant[2 * parts[k].start + 1 - bound]
+            roots = slacks[parts[k].start + 2 : parts[k].stop]
+            squares.append(roots.scaled(np.full(len(roots), np.sqrt(weight / divisor))))
+        one = Rows.of(np.zeros((1, len(program.labels))), 1.0)
+        merged.append(stack([one, slacks.combined(total, program.tolerance), *squares]))
+        cones.append(Cone(Kind.SECOND_ORDER, len(merged[-1])))
+    spent = {k: Piece(program.curved[k].size) for terms in sums.values() for k, _, _ in terms}
+    rest = program.with_pieces(spent).without_rows(np.isin(np.arange(program.linear), list(sums)))
+    slacks, curved = stack([rest.slacks, *merged]), (*rest.curved, *cones)
+    return replace(rest, slacks=slacks, curved=curved, dropped=program.dropped)
+
+
+def _summed_squares(program: Program) -> dict[int, list[tuple[int, int, float]]]:
+    """For each linear row, the helpers t in it that appear elsewhere only as ``t >= |z|²/c``.
+
+    Each is given by its cone, the slack that holds t, and the multiple of it that cancels t.
+    """
+    slacks, counts = program.slacks, program.slacks.counts
+    columns = slacks.matrix.tocsc()
+    sums = defaultdict(list)
+    for k, (shape, part) in enumerate(program.blocks()):
+        if shape.cone.kind != Kind.SECOND_ORDER or sorted(counts[part][:2]) != [0, 1]:
+            continue
+        bound = part.start + int(counts[part.start + 1])
+        helper = slacks.matrix.indices[slacks.matrix.indptr[bound]]
+        entries = slice(*columns.indptr[helper : helper + 2])
+        rows, values = columns.indices[entries], columns.data[entries]
+        summed = len(rows) == 2 and rows[0] < program.linear and values[0] * values[1] < 0
+        if summed and program.helpers[helper]:
+            sums[int(rows[0])].append((k, bound, -values[0] / values[1]))
+    return sums

@@ -1,0 +1,151 @@
+"""From a declared program to one that is bounded and has an interior, or to a refusal."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from structbandit.conic.centring import centred
+from structbandit.conic.elimination import eliminated, solved_densely
+from structbandit.conic.form import ConicForm
+from structbandit.conic.interior import Depths, Found, Search
+from structbandit.conic.limits import check_dense, check_variables
+from structbandit.conic.presolve import presolved
+from structbandit.conic.program import CONTRADICTION, Program, empty_set
+from structbandit.conic.rows import Rows, diagonal, largest, stack
+from structbandit.conic.scaling import equilibrated, normalised
+from structbandit.conic.shapes.base import FACE_ACCURACY
+from structbandit.errors import DegenerateSetError, NumericalError, UnboundedSetError
+from structbandit.kernels.cones import product
+from structbandit.kernels.jit import Bools, Floats, Ints
+
+# Each round removes a constraint or a dimension, and real sets need a handful.
+MAX_ROUNDS = 100
+
+
+def reduce(program: Program, describe: Callable[[Ints], str]) -> ConicForm:
+    """The reduced form of a program. `describe` names coordinates for a message."""
+    program = eliminated(equilibrated(program))
+    stated = int((~program.helpers).sum())
+    unbounded = np.zeros(len(program.output), bool)
+    for _ in range(MAX_ROUNDS):
+        program = presolved(program)
+        program = _without_unused_helpers(program)
+        check_variables(len(program.labels), 0)
+        check_dense(max(len(program.slacks), len(program.output)), len(program.labels))
+        program, along_lines = _without_lines(equilibrated(program))
+        unbounded |= along_lines
+        found = _search_set(program)
+        if found.certain.all().any():
+            program = _on_face(program, found)
+            continue
+        receding, along_rays = _receded(program)
+        unbounded |= along_rays
+        if unbounded.any():
+            raise UnboundedSetError(
+                f"the set is unbounded in {describe(np.flatnonzero(unbounded))}; add bounds "
+                "(one of 1e20 or more counts as none)"
+            )
+        if receding is not None:
+            program = receding
+        elif program.helpers.all():
+            raise DegenerateSetError(
+                "the set is a single point, so there is nothing to learn; relax a constraint"
+            )
+        else:
+            implicit = stated - int((~program.helpers).sum())
+            return centred(program, found.point[:-1] / found.point[-1], implicit)
+    raise NumericalError("the set's constraints could not be reduced; state them more simply")
+
+
+def _keeping(program: Program, kept: Bools) -> Program:
+    """The program with the other variables set to zero."""
+    return program.substituted(Rows.of(diagonal(np.ones(len(kept)))[:, kept]), kept)
+
+
+def _without_unused_helpers(program: Program) -> Program:
+    used = np.bincount(program.slacks.matrix.indices, minlength=len(program.labels)) > 0
+    return program if used.all() else _keeping(program, used | ~program.helpers)
+
+
+def _without_lines(program: Program) -> tuple[Program, Bools]:
+    """Fix the variables that can move without changing any slack; also, what moves with them."""
+    equalities = normalised(Rows.of(program.slacks.matrix))
+    lines, free = Rows.of(program.output.matrix), np.arange(len(program.labels))
+    while equalities.matrix.nnz:
+        step, rest, equalities = solved_densely(
+            equalities, program.helpers[free], program.tolerance
+        )
+        lines, free = lines.after(step, program.tolerance), free[rest]
+        equalities = equalities[np.flatnonzero(largest(equalities.matrix) > program.tolerance)]
+    if len(free):
+        program = _keeping(program, ~np.isin(np.arange(len(program.labels)), free))
+    return program, lines.counts > 0
+
+
+def _search_set(program: Program) -> Found:
+    """Search the cone over the set, whose first slack and last variable are its scale τ >= 0."""
+    scale = Rows.of(sp.csr_array((1, len(program.labels))), 1.0)
+    slacks = stack([scale, program.slacks])
+    dense = slacks.matrix.toarray()
+    cones = product(program.linear + 1, program.curved)
+    sizes = np.c_[np.abs(dense), slacks.size]
+    search = Search(cones, np.c_[dense, slacks.constant], sizes, program.tolerance)
+    origin = np.r_[np.zeros(len(program.labels)), 1.0]
+    found = search.interior(origin) or search.run(max(CONTRADICTION, program.tolerance))
+    if found is None or found.certain.flat[0]:
+        raise empty_set()
+    return found
+
+
+def _on_face(program: Program, found: Found) -> Program:
+    """The program restricted to the face found. Slacks that are zero outright go first."""
+    zero, slack = found.certain.flat[1:], found.slack[1:]
+    pieces = {}
+    for k, (shape, part) in enumerate(program.blocks()):
+        if zero[part].any():
+            pieces[k] = shape.on_sides(zero[part][shape.sides])
+        elif not zero.any() and (vanishing := int(found.certain.curved[k].sum())):
+            pieces[k] = shape.face(slack[part], vanishing)
+    if zero.any():
+        return program.pinned(zero[: program.linear]).with_pieces(pieces)
+    return replace(program, tolerance=FACE_ACCURACY).with_pieces(pieces)
+
+
+def _receded(program: Program) -> tuple[Program | None, Bools]:
+    """Look for a direction in which the variables can grow without limit.
+
+    Returns None if there is none, else the program with its cones replaced by their tangent cones
+    along the direction; and the coordinates that grow. If none does, the set is the same.
+    """
+    growing = np.zeros(len(program.output), bool)
+    if not len(program.labels):
+        return None, growing
+    program = equilibrated(program, constants=False)
+    dense = program.slacks.matrix.toarray()
+    found = Search(program.cones, dense, np.abs(dense), program.tolerance).run(program.tolerance)
+    if found is None:
+        return None, growing
+    direction = found.point * found.lasting
+    direction[np.abs(direction) < CONTRADICTION * np.abs(direction).max()] = 0
+    growing = _change(program.output, direction) != 0
+    return _tangent(program, _change(program.slacks, direction), found.vanishing), growing
+
+
+def _change(rows: Rows, direction: Floats) -> Floats:
+    """The rows' change along a direction that was found numerically."""
+    change = rows.matrix @ direction
+    return change * (np.abs(change) > FACE_ACCURACY * (abs(rows.matrix) @ np.abs(direction)))
+
+
+def _tangent(program: Program, change: Floats, vanishing: Depths) -> Program:
+    change = np.where(vanishing.flat, 0, change)
+    pieces = {
+        k: shape.tangent(change[part])
+        for k, (shape, part) in enumerate(program.blocks())
+        if (change[part] * shape.signs).max() > 0
+    }
+    if any(marks.any() for marks in vanishing.curved):
+        program = replace(program, tolerance=FACE_ACCURACY)
+    return program.without_rows(~vanishing.flat[: program.linear]).with_pieces(pieces)

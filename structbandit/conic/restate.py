@@ -1,0 +1,36 @@
+"""From a reduced form back to CVXPY constraints."""
+
+from typing import cast
+
+import cvxpy as cp
+import numpy as np
+
+from structbandit.conic.form import ConicForm
+from structbandit.conic.shapes import Shape, blocks
+from structbandit.conic.shapes.semidefinite import Semidefinite
+from structbandit.kernels.cones import Kind
+
+
+def restate(form: ConicForm, x: cp.Expression) -> list[cp.Constraint]:
+    """Constraints that put a flat expression in the set, well scaled for any solver."""
+    u, linear = cp.Variable(form.rows.shape[1]), form.cones.linear
+    units = np.where(form.widths > 0, form.widths, 1)
+    moved = cp.multiply(1 / units, x - form.center)
+    constraints = [moved == (form.basis / units[:, None]) @ u[form.helpers :]]
+    if linear:
+        constraints.append(form.offset[:linear] + form.rows[:linear] @ u >= 0)
+    for shape, part in blocks(linear, form.cones.curved):
+        constraints.append(_membership(shape, form.offset[part] + form.rows[part] @ u))
+    return constraints
+
+
+def _membership(shape: Shape, slack: cp.Expression) -> cp.Constraint:
+    if shape.cone.kind == Kind.SECOND_ORDER:
+        standard = shape.for_solvers() @ slack
+        return cp.SOC(standard[0], standard[1:])
+    if shape.cone.kind == Kind.EXPONENTIAL:
+        return cp.ExpCone(slack[0], slack[1], slack[2])
+    if shape.cone.kind == Kind.POWER:
+        return cp.PowCone3D(slack[0], slack[1], slack[2], shape.cone.alpha)
+    square = cast(Semidefinite, shape)
+    return cp.reshape(square.unpacking @ slack, (square.order, square.order), order="C") >> 0

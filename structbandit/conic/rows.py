@@ -1,0 +1,120 @@
+"""Sparse affine functions that know when a number has cancelled to rounding noise."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from structbandit.kernels.jit import Floats
+
+Sparse: TypeAlias = Any  # scipy.sparse.csr_array
+
+# BLAS does about this many multiplications in the time that a sparse product does one.
+DENSE_SPEEDUP = 50
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The functions ``matrix @ v + constant``.
+
+    `size` is the magnitude of the terms that each constant was summed from, which tells how
+    accurate it is.
+    """
+
+    matrix: Sparse
+    constant: Floats
+    size: Floats
+
+    @classmethod
+    def of(cls, matrix: Any, constant: Any = 0.0) -> Rows:
+        """Rows given exactly, dense or sparse."""
+        matrix = sp.csr_array(matrix, dtype=float, copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        constant = np.zeros(matrix.shape[0]) + constant
+        return cls(matrix, constant, np.abs(constant))
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    def __getitem__(self, which: Any) -> Rows:
+        return Rows(self.matrix[which], self.constant[which], self.size[which])
+
+    @property
+    def counts(self) -> Any:
+        """How many variables each row depends on."""
+        return np.diff(self.matrix.indptr)
+
+    def scaled(self, factors: Floats) -> Rows:
+        """Each row times its factor."""
+        matrix = sp.csr_array(diagonal(factors) @ self.matrix)
+        return Rows(matrix, factors * self.constant, np.abs(factors) * self.size)
+
+    def on_columns(self, columns: Any) -> Rows:
+        """The rows with all other variables set to zero."""
+        return Rows(self.matrix[:, columns], self.constant, self.size)
+
+    def combined(self, weights: Any, tolerance: float) -> Rows:
+        """The linear combinations ``weights @ rows``."""
+        return Rows.of(weights).after(self, tolerance)
+
+    def after(self, inner: Rows, tolerance: float) -> Rows:
+        """The rows with `inner` substituted for their variables.
+
+        Whatever cancels to within `tolerance` of its terms becomes exactly zero.
+        """
+        constant = self.constant + self.matrix @ inner.constant
+        size = np.sqrt(self.size**2 + self.matrix.power(2) @ inner.size**2)
+        constant[np.abs(constant) <= tolerance * size] = 0
+        return Rows(_product(self.matrix, inner.matrix, tolerance), constant, size)
+
+
+def stack(parts: Sequence[Rows]) -> Rows:
+    """The rows of all the parts, in order."""
+    return Rows(
+        sp.vstack([part.matrix for part in parts], format="csr"),
+        np.concatenate([part.constant for part in parts]),
+        np.concatenate([part.size for part in parts]),
+    )
+
+
+def diagonal(values: Floats) -> Sparse:
+    """A diagonal matrix, possibly empty."""
+    n = len(values)
+    return sp.csr_array((values, np.arange(n), np.arange(n + 1)), shape=(n, n))
+
+
+def owners(matrix: Sparse) -> Any:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def largest(matrix: Sparse, empty: float = 0.0) -> Floats:
+    """The greatest magnitude in each row, or `empty` for a row of zeros."""
+    result = np.zeros(matrix.shape[0])
+    np.maximum.at(result, owners(matrix), np.abs(matrix.data))
+    return np.where(result > 0, result, empty)
+
+
+def without(matrix: Sparse, entries: Any) -> Sparse:
+    """A copy that lacks the marked stored entries."""
+    result = matrix.copy()
+    result.data[entries] = 0
+    result.eliminate_zeros()
+    return result
+
+
+def _product(left: Sparse, right: Sparse, tolerance: float) -> Sparse:
+    (m, k), n = left.shape, right.shape[1]
+    multiplications = np.diff(right.indptr)[left.indices].sum(dtype=float)
+    if multiplications * DENSE_SPEEDUP > m * k * max(n, DENSE_SPEEDUP):
+        left, right = left.toarray(), right.toarray()
+    values = left @ right
+    result = sp.csr_array(values * (abs(values) > tolerance * (abs(left) @ abs(right))))
+    result.eliminate_zeros()
+    result.sort_indices()
+    return result

@@ -1,0 +1,104 @@
+"""Equilibration: units for the variables and rows in which the numbers that matter are near 1."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import cg
+
+from structbandit.conic.program import Program
+from structbandit.conic.rows import Rows, Sparse, diagonal, largest, owners, stack, without
+from structbandit.kernels.jit import Floats
+
+# An entry this many binary digits below its row's largest starts to count as an outlier: a
+# far-away bound, or noise, which says nothing about the units.
+OUTLIER_DIGITS = 4
+# The pull towards the present units. It decides only where the entries say nothing.
+RIDGE = 1e-10
+REWEIGHTINGS = 10
+SOLVER_STEPS = 100
+# A coefficient this far below its row's largest is the rounding error of a zero.
+NOISE = 1e-15
+
+
+def equilibrated(program: Program, *, constants: bool = True) -> Program:
+    """The same set, with variables scaled by powers of two and rows by symmetries of the cones.
+
+    Without `constants` the units suit the recession cone instead.
+    """
+    rows = stack([program.slacks, program.equalities])
+    constant = sp.csr_array(rows.constant[:, None] * constants)
+    symmetries = [diagonal(np.ones(program.linear))]
+    symmetries += [shape.scalings for shape, _ in program.blocks()]
+    symmetries += [diagonal(np.ones(len(program.equalities)))]
+    row_digits, column_digits = _fit(
+        sp.hstack([rows.matrix, constant], format="csr"), sp.block_diag(symmetries, format="csr")
+    )
+    units = Rows.of(diagonal(2.0**column_digits))
+    rows = _denoised(rows, units.matrix).after(units, 0)
+    flat = 1 / largest(sp.hstack([rows.matrix, constant], format="csr"), empty=1)
+    maps = [diagonal(_power_of_two(flat[: program.linear]))]
+    maps += [shape.scaled(2.0 ** row_digits[part]) for shape, part in program.blocks()]
+    count = len(program.slacks)
+    return replace(
+        program,
+        slacks=rows[:count].combined(sp.block_diag(maps, format="csr"), program.tolerance),
+        equalities=rows[count:],
+        output=program.output.after(units, 0),
+    )
+
+
+def normalised(rows: Rows) -> Rows:
+    """The rows, each scaled exactly so that its largest coefficient is near 1."""
+    return rows.scaled(_power_of_two(1 / largest(rows.matrix, empty=1)))
+
+
+def _power_of_two(values: Floats) -> Floats:
+    return np.exp2(np.round(np.log2(values)))
+
+
+def _denoised(rows: Rows, units: Sparse) -> Rows:
+    """The rows less the coefficients that are noise both in the old units and in the new."""
+    old, new = rows.matrix, rows.matrix.copy()
+    new.data *= units.diagonal()[new.indices]
+    small = [np.abs(each.data) < NOISE * largest(each)[owners(each)] for each in (old, new)]
+    return replace(rows, matrix=without(old, small[0] & small[1]))
+
+
+def _fit(matrix: Sparse, symmetries: Sparse) -> tuple[Floats, Floats]:
+    """Binary logarithms of row and column factors, by robust least squares on the entries'.
+
+    The last column, of constants, is not scaled. Outliers are first judged in the present units.
+    """
+    row, column, digits = owners(matrix), matrix.indices, np.log2(np.abs(matrix.data))
+    (m, n), split = matrix.shape, symmetries.shape[1]
+    lift = sp.block_diag([symmetries, sp.eye_array(n, n - 1)], format="csr")
+    fit, residual = np.zeros(lift.shape[1]), digits
+    shortfall = np.log2(largest(matrix, empty=1))[row] - digits
+    for _ in range(REWEIGHTINGS if matrix.nnz else 0):
+        weights = 1 / (1 + (shortfall / OUTLIER_DIGITS) ** 2) ** 2
+        links = sp.csr_array((weights, column, matrix.indptr), shape=(m, n))
+        totals = [diagonal(links.sum(axis=axis)) for axis in (1, 0)]
+        normal = lift.T @ sp.block_array([[totals[0], links], [links.T, totals[1]]]) @ lift
+        pulls = weights * residual
+        step = _solve(
+            normal, lift.T @ np.r_[np.bincount(row, pulls, m), np.bincount(column, pulls, n)]
+        )
+        fit -= step
+        shifts = lift @ fit
+        residual = digits + shifts[row] + shifts[m + column]
+        shortfall = np.maximum(-residual, 0)
+        if np.abs(step).max() < 1:
+            break
+    whole = np.rint(fit)
+    return symmetries @ whole[:split], whole[split:]
+
+
+def _solve(matrix: Sparse, right: Floats) -> Floats:
+    """Conjugate gradients with a diagonal preconditioner; a rough answer will do."""
+    matrix = matrix + diagonal(np.full(len(right), RIDGE))
+    scale = diagonal(matrix.diagonal() ** -0.5)
+    solution, _ = cg(
+        scale @ matrix @ scale, scale @ right, rtol=1e-7, atol=RIDGE, maxiter=SOLVER_STEPS
+    )
+    return scale @ solution

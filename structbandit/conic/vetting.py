@@ -1,0 +1,146 @@
+"""Checking a CVXPY declaration, and rewriting the atoms that CVXPY compiles inaccurately."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.quad_form import QuadForm
+
+from structbandit.errors import InputError, NotConvexError
+from structbandit.kernels.jit import Floats
+
+# A negative eigenvalue within this share of the largest is rounding, as it is for CVXPY.
+INDEFINITE = 1e-8
+# An eigenvalue below this share of the largest, times the order, is the rounding of a zero.
+SINGULAR = 1e-15
+MAX_QUOTE = 120
+
+
+def vetted_variable(variable: Any) -> cp.Expression:
+    """The set's variable, if it is a real affine expression."""
+    if not isinstance(variable, cp.Expression):
+        raise InputError(
+            f"variable must be a CVXPY variable or affine expression, not {type(variable).__name__}"
+            "; join several with cp.hstack"
+        )
+    _check_leaves(variable, "the variable")
+    if variable.is_complex():
+        raise InputError(
+            "the variable is complex, and losses are real; declare the set of "
+            "cp.hstack([cp.real(x), cp.imag(x)])"
+        )
+    if not variable.is_affine():
+        raise NotConvexError(
+            f"the variable must be affine, and {_quote(variable)} is not; declare a new variable "
+            "and bound it by this expression"
+        )
+    if not variable.size:
+        raise InputError("the variable has no entries")
+    return variable
+
+
+def vetted_constraints(constraints: Any) -> list[cp.Constraint]:
+    """The constraints as one list, if all are convex. The originals are not changed."""
+    vetted = []
+    for index, constraint in enumerate(_flattened(constraints)):
+        name = f"constraint {index}"
+        if isinstance(constraint, bool | np.bool_):
+            constraint = cp.Constant(0) <= (0 if constraint else -1)
+        if not isinstance(constraint, cp.Constraint):
+            raise InputError(
+                f"{name} must be a CVXPY constraint such as x >= 0, not {type(constraint).__name__}"
+            )
+        if isinstance(constraint, cp.FiniteSet):
+            raise NotConvexError(
+                f"{name} is a FiniteSet, which is not convex; bound the expression by the least "
+                "and greatest values, or use Simplex to choose among a list"
+            )
+        _check_leaves(constraint, name)
+        vetted.append(_rewritten(constraint, name))
+        if not vetted[-1].is_dcp():
+            raise NotConvexError(
+                f"{name}, {_quote(constraint)}, is not convex by CVXPY's rules (DCP): "
+                f"{_fault(constraint)}"
+            )
+    return vetted
+
+
+def _flattened(constraints: Any) -> Iterator[Any]:
+    if isinstance(constraints, Iterable) and not isinstance(constraints, str | cp.Expression):
+        for each in constraints:
+            yield from _flattened(each)
+    else:
+        yield constraints
+
+
+def _quote(node: Any) -> str:
+    text = " ".join(str(node).split())
+    return text if len(text) <= MAX_QUOTE else f"{text[: MAX_QUOTE - 43]}...{text[-40:]}"
+
+
+def _check_leaves(node: Any, name: str) -> None:
+    for variable in node.variables():
+        if variable.attributes["boolean"] or variable.attributes["integer"]:
+            raise NotConvexError(
+                f"{name} uses the integer variable {variable.name()}, so the set is not convex; "
+                "drop integer= and boolean= to get its relaxation, or use Simplex for a list"
+            )
+    for parameter in node.parameters():
+        if parameter.value is None:
+            raise InputError(f"{name} uses the parameter {parameter.name()}; give it a value first")
+    for constant in (*node.constants(), *node.parameters()):
+        value = constant.value
+        if np.isnan(value.tocoo().data if sp.issparse(value) else value).any():
+            raise InputError(f"{name} holds NaN; write inf for a bound that is absent")
+
+
+def _fault(node: Any) -> str:
+    """The smallest part of a constraint that breaks the rules."""
+    for argument in node.args:
+        if not argument.is_dcp():
+            return _fault(argument)
+    if isinstance(node, cp.Constraint):
+        return "write convex <= concave, and use == and cones only on affine expressions"
+    return (
+        f"the curvature of {_quote(node)} is unknown; use an atom such as norm, sum_squares, "
+        "quad_form with a semidefinite matrix, quad_over_lin or geo_mean"
+    )
+
+
+def _rewritten(node: Any, name: str) -> Any:
+    """The tree with each `quad_form` as a sum of squares, since CVXPY drops its small pivots."""
+    arguments = [_rewritten(each, name) for each in getattr(node, "args", ())]
+    if isinstance(node, QuadForm) and node.args[1].is_constant():
+        vector, matrix = arguments[0], node.args[1].value
+        if not (vector.is_complex() or node.args[1].is_complex() or vector.is_constant()):
+            return _sum_of_squares(
+                vector, matrix.toarray() if sp.issparse(matrix) else matrix, name
+            )
+    changed = any(
+        new is not old for new, old in zip(arguments, getattr(node, "args", ()), strict=True)
+    )
+    return node.copy(arguments) if changed else node
+
+
+def _sum_of_squares(vector: cp.Expression, matrix: Floats, name: str) -> cp.Expression:
+    matrix = np.atleast_2d(matrix).astype(float)
+    if not np.isfinite(matrix).all():
+        raise InputError(f"the matrix of the quad_form in {name} holds infinity")
+    sizes = np.sqrt(np.abs(np.diag(matrix)))
+    for scales in (np.where(sizes > 0, sizes, 1), np.ones_like(sizes)):
+        values, vectors = np.linalg.eigh((matrix + matrix.T) / 2 / np.outer(scales, scales))
+        top = np.abs(values).max()
+        for sign in (1, -1):
+            if (sign * values >= -INDEFINITE * top).all():
+                kept = sign * values > SINGULAR * len(values) * top
+                root = (vectors[:, kept] * np.sqrt(sign * values[kept])).T * scales
+                root[:, sizes == 0] = 0
+                if not kept.any():
+                    return cp.Constant(0.0)
+                return sign * cp.sum_squares(root @ cp.vec(vector, order="C"))
+    raise NotConvexError(
+        f"the matrix of the quad_form in {name} has eigenvalues of both signs, from "
+        f"{values[0]:.3g} to {values[-1]:.3g}, so it is not convex; clip the negative ones to zero"
+    )

@@ -1,0 +1,147 @@
+"""What `ConvexSet` and `Polytope` share: every member, derived from a reduced conic form."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from structbandit.conic.form import ConicForm, Local
+from structbandit.conic.program import RESOLUTION, Program
+from structbandit.conic.reduce import reduce
+from structbandit.conic.shapes import shape_of
+from structbandit.conic.storage import form_from_state, form_state
+from structbandit.conic.vertices import extreme_points
+from structbandit.errors import CheckpointError, InputError
+from structbandit.kernels.jit import Floats, Ints
+from structbandit.sets.base import MEMBERSHIP_TOLERANCE, ActionSet
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+# A message lists this many coordinates, and counts the rest.
+MAX_NAMED = 12
+
+
+class ConicSet(ActionSet):
+    """A projection of an affine section of cones, with the sum of their barriers."""
+
+    _form: ConicForm
+
+    def __init__(self, program: Program, shape: tuple[int, ...], name: str = "x") -> None:
+        self._adopt(reduce(program, lambda flat: _describe(name, shape, flat)), shape, name)
+
+    def _adopt(self, form: ConicForm, shape: tuple[int, ...], name: str) -> None:
+        super().__init__(form.center.reshape(shape), form.dim, form.cones.nu)
+        self._form, self._name = form, name
+
+    def __repr__(self) -> str:
+        form = self._form
+        counts = {
+            "helpers": form.helpers,
+            "implicit_equalities": form.implicit,
+            "fixed_coordinates": int((form.widths == 0).sum()),
+            "dropped_constraints": form.dropped,
+        }
+        found = "".join(f", {name}={count}" for name, count in counts.items() if count)
+        return (
+            f"{type(self).__name__}(shape={self.shape}, dim={self.dim}, "
+            f"cones=[{self._cones_in_words()}], nu={self._nu:g}{found})"
+        )
+
+    def _cones_in_words(self) -> str:
+        cones = self._form.cones
+        counts = Counter({"linear": cones.linear})
+        counts.update(shape_of(cone).name for cone in cones.curved)
+        return ", ".join(f"{count} {name}" for name, count in counts.items() if count)
+
+    def _summary(self) -> dict[str, str]:
+        """What was derived, in words, by heading."""
+        form = self._form
+        fixed = np.flatnonzero(form.widths == 0)
+        return {
+            "dimension": f"{self.dim} of {form.center.size} coordinates",
+            "cones": self._cones_in_words() + (" (an ellipsoid)" if form.is_ball else ""),
+            "barrier parameter": f"{self._nu:g}",
+            "helper variables": str(form.helpers),
+            "implicit equalities": str(form.implicit),
+            "fixed coordinates": _describe(self._name, self.shape, fixed, form.center) or "none",
+            "dropped constraints": str(form.dropped),
+        }
+
+    def _extreme_points(self, limit: int) -> tuple[Floats, bool]:
+        """At most `limit` flat extreme points, well spread, and whether they are all there are."""
+        points, complete = extreme_points(self._form, limit)
+        return self._form.point(points), complete
+
+    def _minimize(self, cost: Floats) -> Floats:
+        form = self._form
+        cost = np.where(form.widths > 0, cost, 0)
+        cost /= np.abs(cost).max() or 1
+        reduced = cost @ form.basis
+        # A cost that is constant on the set leaves only rounding, which must not pick a vertex.
+        constant = np.linalg.norm(reduced) <= RESOLUTION / 100 * (np.abs(cost) @ form.widths)
+        return form.point(form.minimize(reduced * (not constant)))
+
+    def _coordinates(self, x: Floats) -> Floats | None:
+        """The point's z, or None if it is off the affine hull."""
+        form = self._form
+        z = form.coordinates(x)
+        # A constant coordinate has no width to set its unit, so it borrows the others'.
+        typical = np.median(form.widths[form.widths > 0])
+        units = np.where(form.widths > 0, form.widths * max(1, np.abs(z).max()), typical)
+        allowed = MEMBERSHIP_TOLERANCE * units + RESOLUTION * np.abs(x) + form.blur * form.widths
+        return z if (np.abs(form.point(z) - x) <= allowed).all() else None
+
+    def _gauge(self, x: Floats) -> float:
+        z = self._coordinates(x)
+        return math.inf if z is None else self._form.gauge(z)
+
+    def _local(self, x: Floats) -> Local | None:
+        z = self._coordinates(x)
+        return None if z is None else self._form.local(z)
+
+    def _inside(self, x: Floats) -> Local:
+        if (local := self._local(x)) is None:
+            raise InputError("the point is not strictly inside the set")
+        return local
+
+    def _barrier_value(self, x: Floats) -> float:
+        local = self._local(x)
+        return math.inf if local is None else local.value
+
+    def _barrier_gradient(self, x: Floats) -> Floats:
+        return self._inside(x).gradient @ self._form.pullback
+
+    def _barrier_hessian(self, x: Floats) -> Floats:
+        root = self._inside(x).factor @ self._form.pullback
+        return root.T @ root
+
+    def _constraints(self, x: cp.Expression) -> list[cp.Constraint]:
+        from structbandit.conic.restate import restate
+
+        return restate(self._form, x)
+
+    def _state(self) -> dict[str, Any]:
+        return {"shape": list(self.shape), "name": self._name, **form_state(self._form)}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        form, result = form_from_state(state), cls.__new__(cls)
+        try:
+            result._adopt(form, tuple(state["shape"]), str(state["name"]))
+        except (KeyError, TypeError, ValueError):
+            raise CheckpointError("the stored set is damaged: its shape does not fit") from None
+        return result
+
+
+def _describe(name: str, shape: tuple[int, ...], flat: Ints, values: Floats | None = None) -> str:
+    """Coordinates as the user would index them, with their values if given."""
+    words = []
+    for k in flat[:MAX_NAMED]:
+        index = f"[{', '.join(map(str, np.unravel_index(k, shape)))}]" if shape else ""
+        words.append(name + index + ("" if values is None else f" = {values[k] + 0.0:.6g}"))
+    more = f" and {len(flat) - MAX_NAMED:,} more" if len(flat) > MAX_NAMED else ""
+    return ", ".join(words) + more

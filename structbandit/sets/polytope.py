@@ -1,0 +1,138 @@
+"""Polytopes given by matrices, dense or sparse."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from structbandit.conic.limits import check_dense, check_variables
+from structbandit.conic.program import Program
+from structbandit.conic.rows import Rows, diagonal, stack
+from structbandit.errors import EmptySetError, InputError
+from structbandit.kernels.jit import Floats
+from structbandit.sets.conic import ConicSet
+from structbandit.sets.validation import real_array
+
+
+class Polytope(ConicSet):
+    """The set ``{x : A_ub @ x <= b_ub, A_eq @ x == b_eq, lower <= x <= upper}``.
+
+    The arguments are those of `scipy.optimize.linprog`, except that variables have no bounds by
+    default. The barrier is the sum of the logarithms of the slacks, once implicit equalities
+    and repeated rows are removed.
+
+    Parameters
+    ----------
+    A_ub, A_eq : array or sparse matrix, optional
+    b_ub, b_eq : array, optional
+        An entry of `b_ub` that is infinite, or 1e20 or more, stands for no bound.
+    bounds : pair, sequence of pairs or scipy.optimize.Bounds, optional
+        ``(lower, upper)`` for all variables or for each; None or infinity for no bound.
+
+    Raises
+    ------
+    EmptySetError, UnboundedSetError, DegenerateSetError
+        If the set has no point, is unbounded, or is a single point.
+    LimitError
+        If more than 2,000 variables stay free once the equalities are solved.
+
+    Examples
+    --------
+    >>> triangle = Polytope([[1, 1]], [3], bounds=(0, None))
+    >>> triangle.center.round(6)
+    array([1., 1.])
+    >>> triangle.opt([-1, -2]).round(6) + 0
+    array([0., 3.])
+    """
+
+    def __init__(
+        self,
+        A_ub: Any = None,
+        b_ub: ArrayLike | None = None,
+        A_eq: Any = None,
+        b_eq: ArrayLike | None = None,
+        *,
+        bounds: Any = None,
+    ) -> None:
+        given = [_rows(A_ub, b_ub, "ub"), _rows(A_eq, b_eq, "eq")]
+        widths = [rows.matrix.shape[1] for rows in given if rows is not None]
+        if len(set(widths)) > 1:
+            raise InputError(f"A_ub has {widths[0]} columns and A_eq {widths[1]}; they must agree")
+        lower, upper = _bounds(bounds, widths[0] if widths else None)
+        n, fixed = len(lower), lower == upper
+        slacks, equalities = (Rows.of(sp.csr_array((0, n))) if r is None else r for r in given)
+        check_variables(n, len(equalities) + int(fixed.sum()))
+        check_dense(len(slacks), n - len(equalities) - int(fixed.sum()))
+        axes = diagonal(np.ones(n))
+        above, below = Rows.of(axes, -lower), Rows.of(-axes, upper)
+        slacks = stack(
+            [slacks, above[~fixed & (lower > -np.inf)], below[~fixed & (upper < np.inf)]]
+        )
+        super().__init__(
+            Program.of(slacks, (), stack([equalities, above[fixed]]), np.arange(n)), (n,)
+        )
+
+
+def projected_polytope(M: Any, A_eq: Any, b_eq: ArrayLike) -> ConicSet:
+    """The set ``{M @ y : A_eq @ y == b_eq, y >= 0}``."""
+    n, lifted = M.shape
+    check_variables(lifted, A_eq.shape[0])
+    links = sp.block_array([[sp.csr_array(M), -diagonal(np.ones(n))], [sp.csr_array(A_eq), None]])
+    equalities = Rows.of(links, np.r_[np.zeros(n), -np.asarray(b_eq, float)])
+    slacks = Rows.of(sp.eye_array(lifted, lifted + n))
+    return ConicSet(Program.of(slacks, (), equalities, lifted + np.arange(n)), (n,))
+
+
+def _rows(matrix: Any, right: Any, kind: str) -> Rows | None:
+    """The rows ``right - matrix @ x``; None if there is no matrix to tell their width."""
+    a, b = f"A_{kind}", f"b_{kind}"
+    if (matrix is None) != (right is None):
+        raise InputError(f"{a} and {b} must be given together")
+    if matrix is None:
+        return None
+    if not sp.issparse(matrix):
+        matrix = real_array(matrix, a)
+    elif matrix.dtype.kind not in "biuf":
+        raise InputError(f"{a} must be an array of real numbers")
+    right = np.atleast_1d(real_array(right.toarray() if sp.issparse(right) else right, b).squeeze())
+    if not right.size and matrix.shape in ((0,), (0, 0), (1, 0)):
+        return None
+    if matrix.ndim != 2 or not matrix.shape[1]:
+        raise InputError(
+            f"{a} must be a matrix with a column a variable, not of shape {matrix.shape}"
+        )
+    if right.shape != matrix.shape[:1]:
+        raise InputError(f"{b} must have shape {matrix.shape[:1]} to match {a}, not {right.shape}")
+    check_variables(matrix.shape[1])
+    rows = Rows.of(-sp.csr_array(matrix, dtype=float), right)
+    if not np.isfinite(rows.matrix.data).all():
+        raise InputError(f"{a} holds NaN or infinity")
+    if np.isnan(right).any() or (kind == "eq" and np.isinf(right).any()):
+        raise InputError(f"{b} holds NaN" + " or infinity" * (kind == "eq"))
+    return rows
+
+
+def _bounds(bounds: Any, n: int | None) -> tuple[Floats, Floats]:
+    """The lower and upper bounds of n variables, or of as many as `bounds` has pairs."""
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    pairs = np.array((None, None) if bounds is None else bounds, dtype=object)
+    if n is None and pairs.ndim != 2:
+        raise InputError("give A_ub, A_eq, or bounds with one (lower, upper) pair a variable")
+    n = len(pairs) if n is None else n
+    if not n or pairs.shape not in ((2,), (1, 2), (n, 2)):
+        raise InputError(
+            f"bounds must be one (lower, upper) pair or {n} of them, not of shape {pairs.shape}"
+        )
+    absent = np.vectorize(lambda value: value is None)(pairs)
+    limits = real_array(np.where(absent, [-np.inf, np.inf], pairs).tolist(), "bounds")
+    if np.isnan(limits).any():
+        raise InputError("bounds holds NaN; write None or inf for a bound that is absent")
+    lower, upper = np.broadcast_to(limits, (n, 2)).T
+    if (crossed := (lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
+        k = np.argmax(crossed)
+        raise EmptySetError(
+            f"the set is empty: no x[{k}] is from {lower[k]:g} to {upper[k]:g}; correct its bounds"
+        )
+    return lower, upper
