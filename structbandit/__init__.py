@@ -24,15 +24,18 @@ from structbandit.learners.restarting import Exp3, SCRiBLe, Tsallis
 from structbandit.learners.simulation import Trace, simulate
 from structbandit.sets.ball import Ball
 from structbandit.sets.base import ActionSet
+from structbandit.sets.convex import ConvexSet
 from structbandit.sets.custom import CustomSet
 from structbandit.sets.flow import FlowPolytope
 from structbandit.sets.flow_routes import Route
+from structbandit.sets.polytope import Polytope
 from structbandit.sets.simplex import Simplex
 
 __all__ = [
     "ActionSet",
     "Ball",
     "CheckpointError",
+    "ConvexSet",
     "CustomSet",
     "Decision",
     "DegenerateSetError",
@@ -49,6 +52,7 @@ __all__ = [
     "NotConvexError",
     "NumericalError",
     "Paper",
+    "Polytope",
     "RegretBound",
     "Route",
     "SCRiBLe",
