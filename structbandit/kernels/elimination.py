@@ -29,9 +29,12 @@ class Pattern(NamedTuple):
     entry: Indices  # and the entry that joins them
     column_start: Indices  # the entries of column k are column_start[k]:column_start[k + 1]
     row: Indices  # by entry, ascending within a column
-    row_start: Indices  # likewise for row j, into the next two
-    row_entry: Indices
-    row_column: Indices
+    # Row j's entries that have others below them, and so add to column j, are the updates
+    # update_start[j]:update_start[j + 1].
+    update_start: Indices
+    update_entry: Indices
+    update_column: Indices
+    update_run: Indices  # how many updates, from this one on, reach exactly the same rows
 
 
 class Analysis(NamedTuple):
@@ -50,18 +53,30 @@ def analyse(network: Network) -> Analysis:
     columns = _filled_columns(early, late, nodes)
     sizes = [len(rows) for rows in columns]
     row, column = np.concatenate(columns), np.repeat(np.arange(nodes - 1), sizes)
-    by_row = np.argsort(row, kind="stable")
+    column_start = np.cumsum([0, *sizes])
     fields = (
         tail,
         head,
         np.searchsorted(column * nodes + row, early * nodes + late),
-        np.cumsum([0, *sizes]),
+        column_start,
         row,
-        np.searchsorted(row[by_row], np.arange(nodes)),
-        by_row,
-        column[by_row],
+        *_updates(row, column, column_start),
     )
     return Analysis(network, Pattern(*(field.astype(np.uint32) for field in fields)))
+
+
+def _updates(row: Ints, column: Ints, column_start: Ints) -> tuple[Ints, ...]:
+    """The last four fields of a `Pattern`."""
+    below = column_start[column + 1] - np.arange(len(row)) - 1
+    entry = np.argsort(row, kind="stable")
+    entry = entry[below[entry] > 0]
+    this, following = entry[:-1], entry[1:]
+    # A column hands all its rows to the first of them, so equal counts mean equal rows.
+    handed_on = row[column_start[column[this]]] == column[following]
+    same = handed_on & (row[this] == row[following]) & (below[this] == below[following])
+    ends, index = np.append(np.flatnonzero(~same), len(entry) - 1), np.arange(len(entry))
+    run = ends[np.searchsorted(ends, index)] - index + 1
+    return np.searchsorted(row[entry], np.arange(len(column_start))), entry, column[entry], run
 
 
 def _minimum_degree_ranks(network: Network) -> Ints:

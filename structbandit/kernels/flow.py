@@ -19,6 +19,7 @@ from structbandit.kernels.jit import Floats, compiled, kernel, kernel_methods
 from structbandit.kernels.laplacian import (
     Laplacian,
     add_rises,
+    back_substitute,
     energy,
     explained_energy,
     factorise,
@@ -34,12 +35,18 @@ from structbandit.kernels.network import (
     reduce_costs,
 )
 
-# A step ends when each arc's flow is within this share of what its slack calls for. A rough
-# step's error does not build up, because the next one aims at the true minimiser again.
+# An exact step ends when every flow is within this share of what its slack calls for.
 EXACT_TOLERANCE = 1e-10
-ROUGH_TOLERANCE = 0.2
+# A rough step allows this share for the typical flow, and more for the worst, which is a small one.
+# Its error does not build up, because the next step aims at the true minimiser again.
+ROUGH_TYPICAL = 0.12
+ROUGH_WORST = 4.0
+# A rough step keeps the factor that it found, however old, if it ends this far within those.
+KEEP_FACTOR = 0.5
+# Small steps add up: so the factor is also renewed when this share of the conductance has moved.
+MAX_DRIFT = 0.5
 # One iteration may shrink an arc's slack to this share, and no further: the fit can be negative.
-SLACK_SHRINK = 0.4
+SLACK_SHRINK = 0.3
 # A step still far off after this many iterations starts over, from a guess that needs no history.
 PATIENCE = 8
 MAX_ITERATIONS = 200
@@ -47,8 +54,9 @@ MAX_ITERATIONS = 200
 LARGE_COST = 1e8
 # An arc dearer than its alternatives by this much carries no flow to speak of.
 MAX_COST = 1e30
-# A difference of energies below this share of them has lost half its digits.
-CANCELLATION = 1e-8
+# When this share of a cost's energy lies within the hull, half a solve gives its dual norm. Below
+# it, the subtraction would magnify rounding and the error of an old factor.
+LEAST_NET_SHARE = 0.3
 
 
 @kernel_methods
@@ -60,22 +68,25 @@ class FlowGeometry(NamedTuple):
     logarithmic: bool
     point: Floats
     start_slack: Floats  # -∇φ(x₁)
+    conductance: Floats  # the inverse Hessian's diagonal, at the point or at a recent one
     # Scratch, by arc and then by node.
     cost: Floats
     slack: Floats
     work: Floats
     voltage: Floats
-    balance: Floats
+    inflow: Floats
+    scale: Floats
 
     @property
     def state(self) -> dict[str, Floats]:
         """The live arrays that carry over between calls."""
-        return {"point": self.point, "start_slack": self.start_slack}
+        return {name: getattr(self, name) for name in ("point", "start_slack", "conductance")}
 
     def place(self, target: Floats) -> None:
         for arc in range(len(target)):
             self.point[arc] = max(target[arc], FLOW_FLOOR)
-        conserve(self.network, self.point, self.balance)
+        conserve(self.network, self.point, self.inflow, self.scale)
+        _write_conductance(self, self.conductance)
 
     def anchor(self) -> None:
         _write_slack(self, self.start_slack)
@@ -90,11 +101,14 @@ class FlowGeometry(NamedTuple):
         fill(0.0, self.voltage)
         copy(self.cost, self.slack)
         for iteration in range(MAX_ITERATIONS):
-            error = _newton(self)
-            if error <= (EXACT_TOLERANCE if exact else ROUGH_TOLERANCE):
-                break
-            if iteration == PATIENCE and error > ROUGH_TOLERANCE:
+            typical, worst = _newton(self)
+            roughness = max(typical / ROUGH_TYPICAL, worst / ROUGH_WORST)
+            if iteration == PATIENCE and roughness > 1:
                 _start_over(self)
+            if exact or roughness > KEEP_FACTOR:
+                _write_conductance(self, self.conductance)
+            if worst <= EXACT_TOLERANCE if exact else roughness <= 1:
+                break
 
     def divergence(self) -> float:
         total = 0.0
@@ -108,12 +122,20 @@ class FlowGeometry(NamedTuple):
         return total
 
     def dual_norm2(self, cost: Floats) -> float:
+        """Exact after `place` or an exact step; after a rough one, found with a recent factor."""
         if _has_one_route(self.network):
             return 0.0
-        _factorise_at_point(self)
-        gross = energy(self.system, cost)
+        _write_conductance(self, self.work)
+        if _drift(self.point, self.conductance, self.work) > MAX_DRIFT:
+            copy(self.work, self.conductance)
+        factorise(self.system, self.conductance)
+        gross = energy(self.conductance, cost)
         net = gross - explained_energy(self.system, cost)
-        return net if net > CANCELLATION * gross else project(self.system, cost, self.work)
+        if net > LEAST_NET_SHARE * gross:
+            return energy(self.work, cost) * (net / gross)
+        back_substitute(self.system)
+        add_rises(self.system.pattern, self.system.voltage, cost, self.slack)
+        return energy(self.work, self.slack)
 
     def dikin(self, normals: Floats, primal: Floats, dual: Floats) -> None:
         """From one standard normal an arc, draw a uniform direction of unit local norm.
@@ -121,8 +143,9 @@ class FlowGeometry(NamedTuple):
         Writes it, a circulation, to `primal`, and the Hessian times it to `dual`. Both are zero
         on a network with one route.
         """
-        _factorise_at_point(self)
-        inverse_hessian = self.system.conductance
+        inverse_hessian = self.conductance
+        _write_conductance(self, inverse_hessian)
+        factorise(self.system, inverse_hessian)
         for arc in range(len(dual)):
             self.work[arc] = normals[arc] / math.sqrt(inverse_hessian[arc])
         norm2 = project(self.system, self.work, dual)
@@ -137,7 +160,7 @@ def flow_geometry(analysis: Analysis, beta: float) -> FlowGeometry:
         raise ValueError(f"a flow geometry needs beta 0 or 0.5, not {beta}")
     network, pattern = analysis
     arcs, nodes = len(network.tail), len(network.first) - 1
-    buffers = (np.zeros(size) for size in 5 * [arcs] + 2 * [nodes])
+    buffers = (np.zeros(size) for size in 6 * [arcs] + 3 * [nodes])
     geometry = FlowGeometry(network, laplacian(pattern), bool(beta == 0), *buffers)
     compiled(_centre)(geometry, np.zeros(arcs))
     return geometry
@@ -146,6 +169,7 @@ def flow_geometry(analysis: Analysis, beta: float) -> FlowGeometry:
 @kernel
 def _centre(geometry: FlowGeometry, zeros: Floats) -> None:
     _start_over(geometry)
+    _write_conductance(geometry, geometry.conductance)
     mirror_step(geometry, zeros, 0.0, True)
     geometry.anchor()
 
@@ -169,19 +193,29 @@ def _flow_at(slack: float, logarithmic: bool) -> float:
 
 
 @kernel
-def _factorise_at_point(geometry: FlowGeometry) -> None:
-    """The conductances are the inverse of the regulariser's diagonal Hessian."""
-    for arc in range(len(geometry.point)):
+def _write_conductance(geometry: FlowGeometry, out: Floats) -> None:
+    """``out = 1 / ∇²φ(point)``, the Hessian being diagonal."""
+    for arc in range(len(out)):
         flow = geometry.point[arc]
-        geometry.work[arc] = flow * (flow if geometry.logarithmic else 2.0 * math.sqrt(flow))
-    factorise(geometry.system, geometry.work)
+        out[arc] = flow * (flow if geometry.logarithmic else 2.0 * math.sqrt(flow))
 
 
 @kernel
-def _newton(geometry: FlowGeometry) -> float:
-    """One iteration. Returns the largest relative gap between a flow and its slack's."""
+def _drift(flow: Floats, old: Floats, new: Floats) -> float:
+    """The share of conductance that has moved, discounting arcs that nearly all routes take."""
+    moved = total = 0.0
+    for arc in range(len(new)):
+        choice = (1.0 - flow[arc]) ** 2
+        moved += choice * abs(new[arc] - old[arc])
+        total += choice * new[arc]
+    return moved / total
+
+
+@kernel
+def _newton(geometry: FlowGeometry) -> tuple[float, float]:
+    """One iteration. Returns the typical and the worst share by which a flow misses its slack's."""
     system, slack, before = geometry.system, geometry.slack, geometry.work
-    _factorise_at_point(geometry)
+    factorise(system, geometry.conductance)
     _write_slack(geometry, before)
     add_scaled(-1.0, before, slack)
     fit_voltages(system, slack)
@@ -192,24 +226,36 @@ def _newton(geometry: FlowGeometry) -> float:
         least = SLACK_SHRINK * before[arc]
         held_back |= slack[arc] < least
         geometry.point[arc] = _flow_at(max(slack[arc], least), geometry.logarithmic)
-    error = conserve(geometry.network, geometry.point, geometry.balance)
-    return math.inf if held_back else error
+    conserve(geometry.network, geometry.point, geometry.inflow, geometry.scale)
+    return (math.inf, math.inf) if held_back else _misses(geometry.inflow, geometry.scale)
+
+
+@kernel
+def _misses(inflow: Floats, scale: Floats) -> tuple[float, float]:
+    """How far the nodes' scales are from one: a root mean square by inflow, and the most."""
+    squares = weight = worst = 0.0
+    for node in range(len(scale) - 1):
+        miss = max(scale[node], 1.0 / scale[node]) - 1.0
+        squares += inflow[node] * miss * miss
+        weight += inflow[node]
+        worst = max(worst, miss)
+    return math.sqrt(squares / weight), worst
 
 
 @kernel
 def _write_reduced_cost(geometry: FlowGeometry, total: Floats, step_size: float) -> None:
     """The step's linear cost, less what all routes share, without overflow or cancellation."""
-    cost, largest = geometry.cost, 1.0
+    cost, largest = geometry.cost, 0.0
     for arc in range(len(cost)):
         largest = max(largest, abs(total[arc]))
     unit = math.ldexp(1.0, math.frexp(largest)[1] - 1)  # a power of two, so that ties stay ties
     for arc in range(len(cost)):
         cost[arc] = total[arc] / unit
-    reduce_costs(geometry.network, cost, geometry.balance)
+    reduce_costs(geometry.network, cost, geometry.inflow)
     weight = min(step_size * unit, 1 / FLOW_FLOOR**2)
     for arc in range(len(cost)):
         cost[arc] = weight * cost[arc] + geometry.start_slack[arc]
-    reduce_costs(geometry.network, cost, geometry.balance)
+    reduce_costs(geometry.network, cost, geometry.inflow)
     for arc in range(len(cost)):
         cost[arc] = min(cost[arc], MAX_COST)
 
@@ -223,7 +269,7 @@ def _start_over(geometry: FlowGeometry) -> None:
     """
     tail, head, _ = network = geometry.network
     cost, flow = geometry.cost, geometry.point
-    excess, surplus = geometry.voltage, geometry.balance
+    excess, surplus = geometry.voltage, geometry.inflow
     reduce_costs(network, cost, excess)
     distances_from_source(network, cost, excess)
     even_slack = len(flow) if geometry.logarithmic else math.sqrt(len(flow))
@@ -244,6 +290,6 @@ def _start_over(geometry: FlowGeometry) -> None:
             flow[arc] += surplus[tail[arc]]
             surplus[head[arc]] += surplus[tail[arc]]
             surplus[tail[arc]] = 0.0
-    conserve(network, flow, surplus)
+    conserve(network, flow, geometry.inflow, geometry.scale)
     fill(0.0, geometry.voltage)
     copy(cost, geometry.slack)

@@ -13,6 +13,9 @@ from structbandit.kernels.dense import copy, fill
 from structbandit.kernels.elimination import Pattern
 from structbandit.kernels.jit import Floats, kernel
 
+# Adding a signed one to an unsigned index would make it signed, and slower to use.
+_ONE = np.uint64(1)
+
 
 class Laplacian(NamedTuple):
     """The factors of ``(I - S) D (I - S)ᵀ``, with S the shares and D the pivots."""
@@ -47,25 +50,47 @@ def factorise(system: Laplacian, conductance: Floats) -> None:
 
 @kernel
 def _eliminate(system: Laplacian) -> None:
-    """Column by column, each gathering what the elimination of earlier nodes added to it."""
-    pattern, share, added = system.pattern, system.share, system.voltage
+    """Column by column, each gathering what the elimination of earlier nodes added to it.
+
+    Updates that reach the same rows are applied two or four at a time. The cases are spelled out
+    because a call for each would cost more than its arithmetic.
+    """
+    pattern, share, pivot, added = system.pattern, system.share, system.pivot, system.voltage
     start, row = pattern.column_start, pattern.row
+    entry, column = pattern.update_entry, pattern.update_column
     fill(0.0, added)
-    for node in range(len(system.pivot)):
-        for k in range(pattern.row_start[node], pattern.row_start[node + 1]):
-            entry, column = pattern.row_entry[k], pattern.row_column[k]
-            joint = share[entry] * system.pivot[column]
-            for below in range(entry + 1, start[column + 1]):
-                added[row[below]] += joint * share[below]
-        pivot = 0.0
-        for entry in range(start[node], start[node + 1]):
-            share[entry] += added[row[entry]]
-            added[row[entry]] = 0.0
-            pivot += share[entry]
-        system.pivot[node] = pivot
-        inverse = 1.0 / pivot
-        for entry in range(start[node], start[node + 1]):
-            share[entry] *= inverse
+    for node in range(len(pivot)):
+        k = np.uint64(pattern.update_start[node])
+        while k < pattern.update_start[node + 1]:
+            run, a = pattern.update_run[k], entry[k]
+            below = range(_ONE, np.uint64(start[column[k] + _ONE] - a))
+            joint_a = share[a] * pivot[column[k]]
+            if run == 1:
+                for i in below:
+                    added[row[a + i]] += joint_a * share[a + i]
+            else:
+                k += _ONE
+                b, joint_b = entry[k], share[entry[k]] * pivot[column[k]]
+                if run < 4:
+                    for i in below:
+                        added[row[a + i]] += joint_a * share[a + i] + joint_b * share[b + i]
+                else:
+                    k += _ONE
+                    c, joint_c = entry[k], share[entry[k]] * pivot[column[k]]
+                    k += _ONE
+                    d, joint_d = entry[k], share[entry[k]] * pivot[column[k]]
+                    for i in below:
+                        half = joint_a * share[a + i] + joint_b * share[b + i]
+                        added[row[a + i]] += half + joint_c * share[c + i] + joint_d * share[d + i]
+            k += _ONE
+        total = 0.0
+        for own in range(start[node], start[node + 1]):
+            share[own] += added[row[own]]
+            added[row[own]] = 0.0
+            total += share[own]
+        pivot[node], inverse = total, 1.0 / total
+        for own in range(start[node], start[node + 1]):
+            share[own] *= inverse
 
 
 @kernel
@@ -94,6 +119,12 @@ def explained_energy(system: Laplacian, cost: Floats) -> float:
 def fit_voltages(system: Laplacian, cost: Floats) -> None:
     """Find the voltages v that minimise ``Σ conductance·(cost + v[head] - v[tail])²``."""
     explained_energy(system, cost)
+    back_substitute(system)
+
+
+@kernel
+def back_substitute(system: Laplacian) -> None:
+    """The second half of `fit_voltages`."""
     pattern, voltage = system.pattern, system.voltage
     voltage[len(voltage) - 1] = 0.0
     for node in range(len(system.pivot) - 1, -1, -1):
@@ -118,13 +149,13 @@ def project(system: Laplacian, cost: Floats, out: Floats) -> float:
     """
     fit_voltages(system, cost)
     add_rises(system.pattern, system.voltage, cost, out)
-    return energy(system, out)
+    return energy(system.conductance, out)
 
 
 @kernel
-def energy(system: Laplacian, cost: Floats) -> float:
+def energy(conductance: Floats, cost: Floats) -> float:
     """``Σ conductance·cost²``."""
     total = 0.0
     for arc in range(len(cost)):
-        total += system.conductance[arc] * cost[arc] * cost[arc]
+        total += conductance[arc] * cost[arc] * cost[arc]
     return total

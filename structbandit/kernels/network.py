@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from structbandit.kernels.dense import fill
 from structbandit.kernels.jit import Floats, Ints, compiled, floats, kernel
 
 # No flow falls below this, so that its square and the square's inverse stay representable.
@@ -88,23 +89,22 @@ def reduce_costs(network: Network, cost: Floats, distance: Floats) -> None:
 
 
 @kernel
-def conserve(network: Network, flow: Floats, inflow: Floats) -> float:
+def conserve(network: Network, flow: Floats, inflow: Floats, scale: Floats) -> None:
     """Turn positive numbers into the unit flow that leaves each node in their proportions.
 
-    Returns the largest relative change. `inflow` is scratch, by node.
+    Writes what enters each node to `inflow`, and the factor applied to its arcs to `scale`.
     """
-    for node in range(len(inflow)):
-        inflow[node] = 0.0
-    inflow[0] = 1.0
-    low = high = 1.0
-    for node in range(len(inflow) - 1):
-        begin, end = np.uint64(network.first[node]), np.uint64(network.first[node + 1])
-        outflow = 0.0
-        for arc in range(begin, end):
-            outflow += flow[arc]
-        scale = inflow[node] / outflow
-        low, high = min(low, scale), max(high, scale)
-        for arc in range(begin, end):
-            flow[arc] = max(flow[arc] * scale, FLOW_FLOOR)
-            inflow[np.uint64(network.head[arc])] += flow[arc]
-    return max(high, 1.0 / low) - 1.0
+    tail, head = network.tail, network.head
+    fill(0.0, inflow)
+    fill(0.0, scale)
+    for arc in range(len(flow)):
+        scale[np.uint64(tail[arc])] += flow[arc]
+    inflow[0] = scale[len(scale) - 1] = 1.0
+    for node in range(len(scale)):
+        scale[node] = 1.0 / scale[node]
+    for arc in range(len(flow)):
+        origin = np.uint64(tail[arc])
+        flow[arc] = max(flow[arc] * scale[origin] * inflow[origin], FLOW_FLOOR)
+        inflow[np.uint64(head[arc])] += flow[arc]
+    for node in range(len(scale)):
+        scale[node] *= inflow[node]

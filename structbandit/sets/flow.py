@@ -245,6 +245,15 @@ class FlowPolytope(ActionSet):
         flows, flow = self._flows, cp.Variable(len(self._link))
         return [x == flows.copies @ flow, flows.balance @ flow == flows.supply, flow >= 0]
 
+    def _solid(self) -> ActionSet:
+        return self._polytope
+
+    @cached_property
+    def _polytope(self) -> ActionSet:
+        from structbandit.sets.polytope import projected_polytope
+
+        return projected_polytope(self._flows.copies, self._flows.balance, self._flows.supply)
+
     def _labels(self) -> Sequence[Hashable]:
         if self._links.directed:
             return self.edges

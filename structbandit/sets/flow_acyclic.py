@@ -22,9 +22,10 @@ TIE_BREAK = 1e-12
 SCENARIOS = 200
 SPREAD = 0.6
 # The last stage adds routes of up to this many times the shortest one's weight. Regret grows with
-# the links kept, so past this many for each link of the shortest route it adds only ties.
+# the links kept, so past a budget, which grows with the shortest route's links, it adds only ties.
 STRETCH = 2.0
-LINKS_PER_HOP = 20
+LEAST_BUDGET = 100
+BUDGET_PER_HOP = 10
 TIE = 1e-6
 
 
@@ -46,9 +47,10 @@ def acyclic_part(graph: Digraph, weights: Floats) -> Bools:
     order = order[via[order] <= longest]
     tied = via[order] <= via.min() * (1 + TIE)
     candidates = np.c_[graph.tail[order], graph.head[order], tied].tolist()
+    budget = max(LEAST_BUDGET, BUDGET_PER_HOP * (len(shortest) - 1))
     trees = before.tolist(), after.tolist()
     for tail, head, is_tied in candidates * 2:  # a detour that crossed itself may fit later on
-        if is_tied or len(part.arcs) < LINKS_PER_HOP * len(shortest):
+        if is_tied or len(part.arcs) < budget:
             part.add_detour(part.way_in(tail, trees[0])[::-1] + part.way_in(head, trees[1]))
     kept = np.zeros(len(length), bool)
     kept[part.pairs(graph)] = True

@@ -158,10 +158,11 @@ class ProjectedFlows(Flows):
         Returns y, the constraints' multipliers, and the last Newton system.
         """
         rows = sparse.vstack([self.balance, self.copies[self._hull[1]]], format="csr")
-        wanted = rows @ flow
+        wanted, prices = rows @ flow, np.zeros(rows.shape[0])
         for _ in range(MAX_NEWTON_STEPS):
             system = _factor(rows @ sparse.diags_array(flow**2) @ rows.T)
-            prices = system.solve(2 * (rows @ flow) - wanted)
+            # Solving for a correction lets the next step mend this one's rounding.
+            prices += system.solve(rows @ (flow * (2 - flow * (rows.T @ prices))) - wanted)
             change = 1 - flow * (rows.T @ prices)
             flow = flow * (1 + change / max(1.0, -2 * change.min()))
             if np.abs(change).max() < NEWTON_TOLERANCE:
