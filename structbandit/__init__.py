@@ -1,5 +1,8 @@
 """Meta-learning adversarial bandits on convex sets, simplices and flow polytopes."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from structbandit.errors import (
     CheckpointError,
     DegenerateSetError,
@@ -30,6 +33,11 @@ from structbandit.sets.flow import FlowPolytope
 from structbandit.sets.flow_routes import Route
 from structbandit.sets.polytope import Polytope
 from structbandit.sets.simplex import Simplex
+
+if TYPE_CHECKING:
+    from structbandit import studies
+    from structbandit.studies.comparison import compare
+    from structbandit.studies.figures.sets import plot_set
 
 __all__ = [
     "ActionSet",
@@ -62,8 +70,25 @@ __all__ = [
     "Trace",
     "Tsallis",
     "UnboundedSetError",
+    "compare",
     "load",
+    "plot_set",
     "read_graph",
     "read_losses",
     "simulate",
+    "studies",
 ]
+
+# These load pandas or Matplotlib, and so are imported on first use.
+_LAZY = {"compare": "studies.comparison", "plot_set": "studies.figures.sets", "studies": "studies"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = importlib.import_module(f"{__name__}.{_LAZY[name]}")
+    return module if name == "studies" else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,208 @@
+"""The command line. Studies are imported on use, so that ``--help`` is quick."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console, RenderableType
+
+from structbandit.errors import InputError, StructBanditError
+
+if TYPE_CHECKING:
+    from structbandit.studies import Study
+    from structbandit.studies.design import Design
+
+FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
+_UNWRAPPED = 1000
+# Typer does not export the class, and newer versions hold their own copy of Click's.
+_UsageError: Any = typer.BadParameter.__base__
+
+app = typer.Typer(
+    help="Meta-learning adversarial bandits on convex sets, arms and networks.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _option(help_text: str, metavar: str, *names: str) -> Any:
+    return typer.Option(*names, help=help_text, metavar=metavar, show_default=False)
+
+
+Tasks = Annotated[int | None, _option("Tasks. Default: 30, or all that the costs hold.", "N")]
+Rounds = Annotated[int | None, _option("Rounds a task. Default: 500, or the costs' own.", "N")]
+Seeds = Annotated[int | None, _option("Independent repetitions. Default: 5.", "N")]
+Learners = Annotated[
+    str | None,
+    _option(
+        "From meta, paper, restart, never-restart, thompson, thompson-carried, reference, centre, "
+        "meta-scrible, meta-tsallis, scrible, tsallis and exp3. Differences are from the first.",
+        "A,B",
+    ),
+]
+Jobs = Annotated[int, _option("Worker processes; -1 for one a core. Default: 1.", "N")]
+Scheduler = Annotated[str | None, _option("Run on this Dask scheduler's workers.", "ADDRESS")]
+Out = Annotated[
+    Path | None,
+    _option("The folder for results, and to resume from. Default: structbandit-NAME.", "DIR"),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON rather than a table.")]
+
+
+@app.command()
+def route(
+    network: Annotated[
+        str, typer.Argument(help="A network file, or a topohub name such as sndlib/geant.")
+    ],
+    source: Annotated[str, _option("The node at which routes start.", "S")],
+    target: Annotated[str, _option("The node at which they end.", "T")],
+    weight: Annotated[
+        str | None, _option("The links' usual cost: an attribute, or hops.", "NAME")
+    ] = None,
+    costs: Annotated[str | None, _option("Replay these costs: CSV, npy or npz.", "TABLE")] = None,
+    environment: Annotated[
+        str | None,
+        _option(
+            "Without --costs: congestion (the default on roads), similar (elsewhere), clusters, "
+            "drift, regime-change, switching or reactive.",
+            "KIND",
+        ),
+    ] = None,
+    max_hops: Annotated[int | None, _option("Keep every route of up to H links.", "H")] = None,
+    tasks: Tasks = None,
+    rounds: Rounds = None,
+    seeds: Seeds = None,
+    learners: Learners = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare learners at routing between two nodes of a network."""
+    from structbandit.studies.files import design_of
+
+    if costs is not None and environment not in (None, "replay"):
+        raise InputError("--costs replays a table, so it cannot go with --environment")
+    routes = {"network": network, "source": source, "target": target, "weight": weight}
+    table = {
+        "set": _given({"kind": "network", **routes, "max_hops": max_hops}),
+        "environment": _given({"kind": environment, "costs": costs}),
+    }
+    sizes = {"tasks": tasks, "rounds": rounds, "seeds": seeds, "learners": learners}
+    design = design_of(table, Path(), sizes, title=f"Routing on {Path(network).name}")
+    _run(design, out or Path("structbandit-route"), jobs, scheduler, as_json)
+
+
+@app.command()
+def run(
+    study: Annotated[Path, typer.Argument(help="A study file in TOML.")],
+    tasks: Tasks = None,
+    rounds: Rounds = None,
+    seeds: Seeds = None,
+    learners: Learners = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a study file. Options override what it says."""
+    from structbandit.studies.files import read_study
+
+    sizes = {"tasks": tasks, "rounds": rounds, "seeds": seeds, "learners": learners}
+    design = read_study(study, sizes)
+    _run(design, out or Path(f"structbandit-{study.stem}"), jobs, scheduler, as_json)
+
+
+@app.command()
+def demo(jobs: Jobs = 1, out: Out = None, as_json: AsJson = False) -> None:
+    """Compare learners on a declared portfolio and on a grid. It needs no file."""
+    from structbandit.studies.demo import demo_design
+
+    _note("The first run compiles the learners' kernels; later runs find them cached.")
+    _run(demo_design(), out or Path("structbandit-demo"), jobs, None, as_json)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(help="The folder of a finished study.")],
+    as_json: AsJson = False,
+) -> None:
+    """Show a stored study again, and rewrite its tables, figures and report."""
+    from structbandit.studies import Study
+
+    study = Study.load(folder)
+    _show(study, study.save(folder), as_json)
+
+
+@app.command()
+def inspect(
+    declaration: Annotated[
+        str,
+        typer.Argument(metavar="FILE.py:NAME", help="A set, or a function that returns one."),
+    ],
+) -> None:
+    """Run a Python file, and show what was derived for a set that it declares."""
+    from structbandit.studies.declarations import load_set
+    from structbandit.studies.terminal import set_summary
+
+    _print(set_summary(load_set(declaration, Path(), {})))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 2 for a mistake, which gets one line."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _note(f"warning: {message}")
+        try:
+            return app(arguments or ["--help"], "structbandit", standalone_mode=False) or 0
+        except _UsageError as error:
+            return _fail(error.format_message(), MISTAKE)
+        except StructBanditError as error:
+            return _fail(str(error), MISTAKE if isinstance(error, InputError) else FAILED)
+
+
+def _run(design: Design, out: Path, jobs: int, scheduler: str | None, as_json: bool) -> None:
+    from structbandit.studies.comparison import run
+    from structbandit.studies.store import REPORT
+
+    try:
+        study = run(design, jobs=jobs, out=out, scheduler=scheduler, progress=not as_json)
+    except KeyboardInterrupt:
+        _note(f"Interrupted. The same command resumes from the replications in {out}.")
+        raise typer.Exit(INTERRUPTED) from None
+    _show(study, out / REPORT, as_json)
+
+
+def _show(study: Study, page: Path, as_json: bool) -> None:
+    from structbandit.studies.terminal import study_json, study_summary
+
+    if as_json:
+        print(study_json(study, page))
+    else:
+        _print(study_summary(study))
+        print(f"Report: {page}, beside results.csv and figures/")
+
+
+def _print(content: RenderableType) -> None:
+    """Lines are wrapped for a terminal, but not for a file or a pipe."""
+    Console(width=None if sys.stdout.isatty() else _UNWRAPPED).print(content)
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value is not None}
+
+
+def _fail(message: str, status: int) -> int:
+    _note(f"error: {message}")
+    return status
+
+
+def _note(message: str) -> None:
+    print("".join(each if each.isprintable() else " " for each in message), file=sys.stderr)

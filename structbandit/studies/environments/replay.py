@@ -1,0 +1,57 @@
+"""The user's own costs, played again."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structbandit.errors import InputError
+from structbandit.kernels.jit import Floats
+from structbandit.sets.base import ActionSet
+from structbandit.sets.validation import real_array
+from structbandit.studies.environments.base import Environment
+
+
+class Replay(Environment):
+    """Recorded losses, the same for every seed.
+
+    Parameters
+    ----------
+    costs : iterable of array_like
+        One ``(rounds, *shape)`` table a task, as `structbandit.read_losses` returns them. Tasks
+        may differ in length. A study of fewer tasks takes the first ones.
+    stretch : bool
+        Bring each task to the study's number of rounds, by holding each row for several rounds or
+        by skipping rows evenly. Otherwise a task has as many rounds as rows.
+
+    Attributes
+    ----------
+    tasks, rounds : int
+        How many tasks there are, and their median length.
+
+    Examples
+    --------
+    >>> import structbandit as sb
+    >>> day = [[1.0, 2.0], [3.0, 4.0]]
+    >>> next(Replay([day], stretch=True).generate(sb.Simplex(2), tasks=1, rounds=4))[:, 0]
+    array([1., 1., 3., 3.])
+    """
+
+    def __init__(self, costs: Iterable[ArrayLike], *, stretch: bool = False) -> None:
+        self._costs, self._stretch = [real_array(task, "costs") for task in costs], bool(stretch)
+        if not self._costs or any(task.ndim < 2 or not task.size for task in self._costs):
+            raise InputError("costs must hold a table of rounds by coordinates for each task")
+        self.tasks = len(self._costs)
+        self.rounds = int(np.median([len(task) for task in self._costs]))
+
+    def __repr__(self) -> str:
+        return f"Replay({self.tasks} tasks of {self.rounds} rows, stretch={self._stretch})"
+
+    def generate(
+        self, action_set: ActionSet, tasks: int, rounds: int, rng: Any = None
+    ) -> Iterator[Floats]:
+        if tasks > self.tasks:
+            raise InputError(f"the costs hold {self.tasks} tasks, so {tasks} cannot be replayed")
+        for task in self._costs[:tasks]:
+            yield task[np.arange(rounds) * len(task) // rounds] if self._stretch else task

@@ -1,0 +1,149 @@
+"""The panels of a study's figures. Each draws one case, and labels its lines for the legend."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from structbandit.kernels.jit import Floats, floats
+from structbandit.studies.figures.style import (
+    GREY,
+    SKY,
+    Styles,
+    count_axis,
+    fit_regret_axis,
+    literal,
+)
+from structbandit.studies.outcomes import Outcome
+from structbandit.studies.statistics import interval
+
+_BAND_OPACITY = 0.14
+# Beyond this many tasks, neighbours are averaged, since single tasks would blur into a smear.
+_MAX_POINTS = 100
+
+
+def mean_regret(axes: Axes, outcome: Outcome, styles: Styles) -> None:
+    """A bar for each learner, with its interval and a dot for each seed."""
+    for row, (learner, style) in enumerate(styles.items()):
+        by_seed = outcome.regret(learner).mean(axis=1)
+        mean, _, high = interval(by_seed)
+        axes.barh(row, mean, 0.62, color=style["color"], alpha=0.3, linewidth=0)
+        axes.errorbar(mean, row, xerr=high - mean, color=style["color"], capsize=3, linewidth=1.1)
+        axes.plot(by_seed, np.full(len(by_seed), row), ".", color=style["color"], markersize=3.5)
+    axes.set_yticks(range(len(styles)), [literal(name, 24) for name in styles])
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    axes.tick_params(axis="y", length=0)
+    axes.set_xlabel("Mean regret per task")
+
+
+def across_cases(axes: Axes, outcomes: list[Outcome], styles: Styles) -> None:
+    """Mean regret, case by case. Lines join the cases of a sweep over environments."""
+    joined = len({outcome.case.set for outcome in outcomes}) == 1
+    places, curves = np.arange(len(outcomes)), []
+    offsets = np.linspace(-1, 1, len(styles) + 2)[1:-1] * (0.12 if joined else 0.4)
+    for offset, (learner, style) in zip(offsets, styles.items(), strict=True):
+        by_seed = np.transpose([outcome.regret(learner).mean(axis=1) for outcome in outcomes])
+        mean, low, high = interval(by_seed)
+        look: dict[str, Any] = style | {
+            "markerfacecolor": style["color"] if style["linestyle"] == "-" else "white"
+        }
+        look |= {} if joined else {"linestyle": ""}
+        axes.vlines(places + offset, low, high, color=style["color"], linewidth=0.9)
+        axes.plot(places + offset, mean, marker="o", markersize=4, gid=learner, **look)
+        curves.append(mean)
+    labels = [literal(outcome.label, max(70 // len(outcomes), 10)) for outcome in outcomes]
+    axes.set_xticks(places, labels)
+    axes.grid(False, axis="x")
+    axes.set_ylabel("Mean regret per task")
+    fit_regret_axis(axes, curves)
+
+
+def regret_by_task(axes: Axes, outcome: Outcome, styles: Styles) -> None:
+    curves = [
+        _task_band(axes, outcome.regret(learner), learner, style)
+        for learner, style in styles.items()
+    ]
+    axes.set_ylabel("Regret in the task")
+    fit_regret_axis(axes, curves)
+
+
+def regret_by_round(axes: Axes, outcome: Outcome, styles: Styles) -> None:
+    ends = []
+    for learner, style in styles.items():
+        runs = outcome.runs[learner]
+        by_seed = np.array([run.regret_by_round for run in runs])
+        ends.append(_band(axes, np.array(runs[0].marks), by_seed, learner, style))
+    count_axis(axes, "Round of the task")
+    axes.set_ylabel("Regret so far")
+    fit_regret_axis(axes, ends)
+
+
+def step_size(axes: Axes, outcome: Outcome, styles: Styles) -> None:
+    _choices(axes, outcome, styles, "step_size", "Step size η")
+
+
+def offset(axes: Axes, outcome: Outcome, styles: Styles) -> None:
+    _choices(axes, outcome, styles, "eps", "Offset ε")
+
+
+def true_similarity(axes: Axes, outcome: Outcome, styles: Styles) -> None:
+    """What the best action of all earlier tasks loses in each task, beside what the centre does."""
+    learner = next(iter(styles))
+    yardsticks: dict[str, tuple[str, dict[str, Any]]] = {
+        "leader": ("best action of earlier tasks", {"color": SKY}),
+        "centre": ("centre", {"color": GREY, "linestyle": (0, (1, 1.2))}),
+    }
+    for column, (label, style) in yardsticks.items():
+        _task_band(axes, outcome.regret(learner, of=column), label, style)
+    axes.set_ylabel("Regret in the task")
+    axes.set_ylim(bottom=0)
+
+
+def estimated_similarity(axes: Axes, outcome: Outcome, styles: Styles) -> None:
+    for learner, style in styles.items():
+        values = outcome.column(learner, "similarity")
+        if (measured := np.flatnonzero(np.isfinite(values).all(axis=0))).size:
+            _band(axes, floats(measured + 1), values[:, measured], learner, style)
+    count_axis(axes, "Task")
+    axes.set_ylabel("Spread of estimated optima")
+    _note_if_empty(axes)
+
+
+def _choices(axes: Axes, outcome: Outcome, styles: Styles, column: str, label: str) -> None:
+    """A dot for each seed, and their median. A missing offset is infinite: the centre."""
+    for learner, style in styles.items():
+        values = outcome.column(learner, column)
+        if not (values > 0).any():
+            continue
+        tasks = np.arange(1, values.shape[1] + 1)
+        median = np.median(np.where(np.isnan(values), np.inf, values), axis=0)
+        dots = {"color": style["color"], "alpha": 0.25, "markersize": 2.5, "markeredgewidth": 0.5}
+        axes.plot(np.tile(tasks, len(values)), values.ravel(), ".", **dots)
+        axes.plot(tasks, median, gid=learner, **style)
+        axes.set_yscale("log", nonpositive="mask")
+    axes.set_ylabel(label)
+    count_axis(axes, "Task")
+    _note_if_empty(axes)
+
+
+def _task_band(axes: Axes, by_seed: Floats, label: str, style: dict[str, Any]) -> Floats:
+    tasks = by_seed.shape[1]
+    starts = np.arange(0, tasks, -(-tasks // _MAX_POINTS))
+    sizes = np.diff(starts, append=tasks)
+    count_axis(axes, "Task" if sizes[0] == 1 else f"Task (means of {sizes[0]})")
+    means = np.add.reduceat(by_seed, starts, axis=1) / sizes
+    return _band(axes, starts + (sizes + 1) / 2, means, label, style)
+
+
+def _band(axes: Axes, x: Floats, by_seed: Floats, label: str, style: dict[str, Any]) -> Floats:
+    mean, low, high = interval(by_seed)
+    axes.fill_between(x, low, high, color=style["color"], alpha=_BAND_OPACITY, linewidth=0)
+    axes.plot(x, mean, gid=label, marker="o" if len(x) == 1 else "", **style)
+    return mean
+
+
+def _note_if_empty(axes: Axes) -> None:
+    if not axes.lines:
+        axes.text(0.5, 0.5, "none reported", ha="center", color=GREY, transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])

@@ -1,0 +1,86 @@
+"""The sets that a study file names."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from structbandit.errors import InputError
+from structbandit.sets.ball import Ball
+from structbandit.sets.base import ActionSet
+from structbandit.sets.flow import FlowPolytope
+from structbandit.sets.polytope import Polytope
+from structbandit.sets.simplex import Simplex
+from structbandit.studies import schema
+from structbandit.studies.declarations import load_set
+from structbandit.studies.names import folded, lookup
+from structbandit.studies.networks import HOPS, find_node, find_weight, grid_network, open_network
+
+
+class ChosenSet(NamedTuple):
+    """A set, with the network that it was made from, if any, and the attribute that weighs it."""
+
+    action_set: ActionSet
+    graph: Any = None
+    weight: str | None = None
+
+
+Found = list[tuple[str, ChosenSet]]
+
+
+def chosen_sets(table: dict[str, Any], folder: Path) -> Found:
+    """The named sets of one ``[set]`` table: one, or one for each pair of nodes."""
+    kinds = [value for key, value in table.items() if folded(key) == "kind"]
+    if not kinds:
+        raise InputError(f"a set needs a kind: one of {', '.join(_KINDS)}")
+    model, make = _KINDS[lookup(kinds[0], _KINDS, "kind of set")]
+    section = schema.parsed(model, table)
+    found = make(section, folder)
+    if section.name is None:
+        return found
+    several = len(found) > 1
+    return [(f"{section.name}: {name}" if several else section.name, each) for name, each in found]
+
+
+def _ball(section: schema.BallSection, _: Path) -> Found:
+    return [("ball", ChosenSet(Ball(section.dim, radius=section.radius)))]
+
+
+def _simplex(section: schema.SimplexSection, _: Path) -> Found:
+    return [("arms", ChosenSet(Simplex(section.arms)))]
+
+
+def _polytope(section: schema.PolytopeSection, _: Path) -> Found:
+    return [("polytope", ChosenSet(Polytope(**section.model_dump(exclude={"kind", "name"}))))]
+
+
+def _declared(section: schema.DeclaredSection, folder: Path) -> Found:
+    action_set = load_set(section.declaration, folder, section.arguments)
+    return [(section.declaration.rpartition(":")[2], ChosenSet(action_set))]
+
+
+def _grid(section: schema.GridSection, _: Path) -> Found:
+    graph, last = grid_network(section.size), section.size - 1
+    routes = FlowPolytope(graph, "0,0", f"{last},{last}")
+    return [(f"{section.size} x {section.size} grid", ChosenSet(routes, graph))]
+
+
+def _network(section: schema.NetworkSection, folder: Path) -> Found:
+    ends = [end for end in (section.source, section.target) if end is not None]
+    if len(ends) == 1 or not (ends or section.pairs):
+        raise InputError("a network needs a source and a target, or pairs of them")
+    graph = open_network(section.network, folder)
+    weight, found = find_weight(graph, section.weight), []
+    for pair in ([ends] if ends else []) + [list(pair) for pair in section.pairs]:
+        source, target = (find_node(graph, end) for end in pair)
+        routes = FlowPolytope(graph, source, target, weight=weight, max_hops=section.max_hops)
+        found.append((f"{source} to {target}", ChosenSet(routes, graph, weight or HOPS)))
+    return found
+
+
+_KINDS: dict[str, tuple[type[schema.SetSection], Any]] = {
+    "ball": (schema.BallSection, _ball),
+    "simplex": (schema.SimplexSection, _simplex),
+    "polytope": (schema.PolytopeSection, _polytope),
+    "declared": (schema.DeclaredSection, _declared),
+    "grid": (schema.GridSection, _grid),
+    "network": (schema.NetworkSection, _network),
+}

@@ -1,0 +1,47 @@
+"""Looking up names that people typed, and naming the nearest when there is no such name."""
+
+import difflib
+from collections.abc import Hashable, Iterable
+from typing import TypeVar
+
+from structbandit.errors import InputError
+
+Name = TypeVar("Name", bound=Hashable)
+
+# A message lists the valid names only while they fit on a line or two.
+_MAX_LISTED = 14
+
+
+def folded(name: object) -> str:
+    """The name without letter case, spaces or punctuation."""
+    return "".join(letter for letter in str(name).casefold() if letter.isalnum())
+
+
+def lookup(typed: object, names: Iterable[Name], what: str) -> Name:
+    """The one name that is spelled as typed, or else differs only in case and separators."""
+    valid = list(names)
+    for spelling in (str, _without_separators):
+        matches = [name for name in valid if spelling(name) == spelling(typed)]
+        if len(matches) == 1:
+            return matches[0]
+    raise InputError(unknown(typed, valid, what))
+
+
+def unknown(typed: object, names: Iterable[object], what: str) -> str:
+    """The message for a name that does not exist."""
+    valid = [str(name) for name in names]
+    by_spelling = {folded(name): name for name in reversed(valid)}
+    nearest = difflib.get_close_matches(folded(typed), by_spelling, n=1, cutoff=0.5)
+    message = f"there is no {what} {typed!r}"
+    if nearest:
+        return f"{message}; did you mean {by_spelling[nearest[0]]!r}?"
+    if not valid:
+        return message
+    more = ", ..." if len(valid) > _MAX_LISTED else ""
+    return f"{message}; choose from {', '.join(valid[:_MAX_LISTED])}{more}"
+
+
+def _without_separators(name: object) -> str:
+    """Signs and decimal points count in a number, so a name with no letter keeps them."""
+    text = str(name).strip()
+    return folded(text) if any(letter.isalpha() for letter in text) else text

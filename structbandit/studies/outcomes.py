@@ -1,0 +1,46 @@
+"""Replications, arranged for tables and figures."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from structbandit.kernels.jit import Floats
+from structbandit.studies.records import CaseSettings, NetworkMap, Replication, Settings
+
+
+class Outcome(NamedTuple):
+    """All the replications of one case."""
+
+    label: str  # the set's name, the environment's or both, as needed to tell cases apart
+    case: CaseSettings
+    runs: dict[str, list[Replication]]  # by learner, in the order of the seeds
+    network: NetworkMap | None
+
+    def column(self, learner: str, name: str) -> Floats:
+        """A seeds by tasks array, with NaN where the quantity does not apply."""
+        return np.array([getattr(run.tasks, name) for run in self.runs[learner]], dtype=float)
+
+    def regret(self, learner: str, of: str = "loss", against: str = "best") -> Floats:
+        """A seeds by tasks array of regrets."""
+        return self.column(learner, of) - self.column(learner, against)
+
+
+def outcomes(settings: Settings, replications: Iterable[Replication]) -> list[Outcome]:
+    """One outcome for each case, in the study's order."""
+    found = {
+        (case.set, case.environment): Outcome(
+            _label(case, settings.cases), case, {}, settings.maps.get(case.set)
+        )
+        for case in settings.cases
+    }
+    for run in replications:
+        found[run.set, run.environment].runs.setdefault(run.learner, []).append(run)
+    return list(found.values())
+
+
+def _label(case: CaseSettings, cases: list[CaseSettings]) -> str:
+    several_sets = len({each.set for each in cases}) > 1
+    if several_sets == (len({each.environment for each in cases}) > 1):
+        return f"{case.set}, {case.environment}"
+    return case.set if several_sets else case.environment

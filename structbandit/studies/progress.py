@@ -1,0 +1,33 @@
+"""The progress bar, for callers who ask for one."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from rich import progress
+from rich.console import Console
+
+
+@contextlib.contextmanager
+def progress_bar(shown: bool, title: str, total: int, done: int) -> Iterator[Callable[[int], None]]:
+    """A bar on standard error, and the function that advances it. A failure removes it."""
+    if not shown:
+        yield lambda _: None
+        return
+    console = Console(stderr=True)
+    bar = progress.Progress(
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    resumed = f" (resumed at {done / total:.0%})" if done else ""
+    task = bar.add_task(title + resumed, total=total, completed=done)
+    with bar:
+        yield partial(bar.advance, task)
+    console.print(bar.get_renderable())

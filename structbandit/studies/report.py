@@ -1,0 +1,29 @@
+"""The report: one HTML page that holds its own figures and runs no script."""
+
+import base64
+import importlib.resources
+import json
+
+import jinja2
+import pandas as pd
+
+from structbandit.studies.figures import Drawing
+from structbandit.studies.records import Settings
+from structbandit.studies.tables import interval_in_words, size_in_words, summary_tables
+
+
+def render(settings: Settings, summary: pd.DataFrame, drawings: list[Drawing]) -> str:
+    """The page. Every name in it is escaped."""
+    source = (importlib.resources.files(__package__) / "report.html.jinja").read_text("utf-8")
+    engine = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    engine.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    return engine.from_string(source).render(
+        settings=settings,
+        size=size_in_words(settings),
+        intervals=interval_in_words(settings),
+        tables=summary_tables(settings, summary),
+        drawings=drawings,
+        inputs=json.dumps(settings.inputs, indent=2, ensure_ascii=False),
+    )

@@ -1,0 +1,133 @@
+"""What a study file may say. `structbandit route` builds the same description from its options."""
+
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from structbandit.errors import InputError
+from structbandit.studies.names import lookup
+
+Model = TypeVar("Model", bound="Section")
+
+# Past these sizes a set would take minutes to make, or gigabytes.
+_MAX_COORDINATES, _MAX_GRID = 1_000_000, 300
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+def _learner_tables(value: Any) -> Any:
+    entries = value.split(",") if isinstance(value, str) else _listed(value)
+    return [{"kind": each.strip()} if isinstance(each, str) else each for each in entries if each]
+
+
+Count = Annotated[int, BeforeValidator(_not_boolean), Field(gt=0)]
+Seed = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
+Size = Annotated[Count, Field(le=_MAX_COORDINATES)]
+Node = int | str
+Tables = Annotated[list[dict[str, Any]], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class Section(BaseModel):
+    """A table of the file. Letter case, hyphens and underscores in its keys do not matter."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        return with_known_keys(table, list(cls.model_fields)) if isinstance(table, dict) else table
+
+
+class StudyFile(Section):
+    title: str | None = None
+    tasks: Count | None = None
+    rounds: Count | None = None
+    seeds: Count | list[Seed] = 5
+    learners: Annotated[list[dict[str, Any]], BeforeValidator(_learner_tables)] | None = None
+    set: Tables
+    environment: Tables = [{}]
+
+
+class SetSection(Section):
+    kind: str
+    name: str | None = None
+
+
+class BallSection(SetSection):
+    dim: Size
+    radius: float = 1.0
+
+
+class SimplexSection(SetSection):
+    arms: Size | list[Node]
+
+
+class PolytopeSection(SetSection):
+    A_ub: list[list[float]] | None = None
+    b_ub: list[float] | None = None
+    A_eq: list[list[float]] | None = None
+    b_eq: list[float] | None = None
+    bounds: list[Any] | None = None
+
+
+class DeclaredSection(SetSection):
+    declaration: str
+    arguments: dict[str, Any] = {}
+
+
+class GridSection(SetSection):
+    size: Annotated[Count, Field(ge=2, le=_MAX_GRID)]
+
+
+class NetworkSection(SetSection):
+    network: str
+    source: Node | None = None
+    target: Node | None = None
+    pairs: list[tuple[Node, Node]] = []
+    weight: str | None = None
+    max_hops: Count | None = None
+
+
+class ReplaySection(Section):
+    kind: Literal["replay"]
+    costs: str
+
+
+def with_known_keys(table: dict[str, Any], valid: list[str]) -> dict[str, Any]:
+    """The table with its keys spelled as in `valid`."""
+    if misplaced := [key for key in StudyFile.model_fields if key in table and key not in valid]:
+        raise InputError(f"put {misplaced[0]} above the first [table] of the file")
+    found = {lookup(key, valid, "key"): value for key, value in table.items()}
+    if len(found) < len(table):
+        raise InputError(f"one of the keys {', '.join(table)} is given twice")
+    return found
+
+
+def parsed(model: type[Model], table: dict[str, Any]) -> Model:
+    """The table as a model, or an error of one line on its first fault."""
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        fault = error.errors()[0]
+    cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if not fault["loc"]:
+        raise InputError(cause)
+    key = fault["loc"][0]
+    if fault["type"] == "missing" and len(fault["loc"]) == 1:
+        raise InputError(f"{key} is missing")
+    raise InputError(f"{key} = {fault['input']!r:.60}: {cause[0].lower()}{cause[1:]}")

@@ -1,0 +1,151 @@
+import subprocess
+import sys
+from functools import partial
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import stats
+from study_cases import SET_KINDS, FirstArm, small_set, small_study
+
+import structbandit as sb
+from structbandit.errors import InputError, LimitError
+from structbandit.studies.roster import KINDS
+
+
+def test_a_study_by_hand():
+    costs = np.array([[[3.0, 1.0], [3.0, 2.0]], [[1.0, 5.0], [2.0, 5.0]]])
+    study = sb.compare(sb.Simplex(2), [FirstArm, "centre"], costs, tasks=2, rounds=2, seeds=[7])
+    assert study.table.to_numpy().tolist() == [
+        ["Simplex", "Replay", "FirstArm", 7, 0, 6.0, 3.0, 3.0],
+        ["Simplex", "Replay", "FirstArm", 7, 1, 3.0, 3.0, 0.0],
+        ["Simplex", "Replay", "centre", 7, 0, 4.5, 3.0, 1.5],
+        ["Simplex", "Replay", "centre", 7, 1, 6.5, 3.0, 3.5],
+    ]
+    assert study.details["leader"].tolist() == [4.5, 10.0] * 2
+    first = study.summary().iloc[0]
+    assert (first.regret, first.loss_per_round, first.best_fixed) == (1.5, 2.25, 2.25)
+    assert np.isnan(first.regret_low)
+    assert study._replications[0].regret_by_round == [0, 1, 1.5]
+
+
+def test_intervals_are_students_and_differences_are_paired():
+    study = small_study(seeds=5)
+    by_seed = study.table.pivot_table("regret", "seed", "learner")
+    row = study.summary(against="centre").iloc[0]
+    alone = stats.ttest_1samp(by_seed["thompson"], 0).confidence_interval()
+    paired = stats.ttest_rel(by_seed["thompson"], by_seed["centre"]).confidence_interval()
+    assert (row.regret_low, row.regret_high) == pytest.approx(alone)
+    assert (row.difference_low, row.difference_high) == pytest.approx(paired)
+
+
+def test_learners_meet_the_same_losses_whoever_else_plays():
+    together, alone = small_study(["meta", "thompson"]).table, small_study("thompson").table
+    assert (together.groupby(["seed", "task"])["best"].nunique() == 1).all()
+    assert together[together.learner == "thompson"].loss.tolist() == alone.loss.tolist()
+
+
+def test_a_study_gives_what_simulate_does():
+    K, costs = sb.Simplex(4), np.random.default_rng(0).random((3, 30, 4))
+    table = small_study(sb.MetaTsallis, costs, seeds=[5]).table
+    trace = sb.simulate(sb.MetaTsallis(K, 30, rng=np.random.default_rng([5, 1])), costs)
+    assert table.regret.to_numpy() == pytest.approx(trace.regret)
+
+
+@pytest.mark.parametrize("kind", SET_KINDS)
+def test_every_named_learner_runs(kind):
+    names = [name for name in KINDS if kind == "grid" or name != "reference"]
+    if kind == "ball":
+        names = [name for name in names if "tsallis" not in name and name != "exp3"]
+    summary = small_study(names, sets=small_set(kind)).summary()
+    assert summary.learner.tolist() == names
+    assert np.isfinite(summary.regret).all()
+
+
+def test_a_subclass_is_played_through_its_own_methods():
+    told = []
+
+    class Logged(sb.Tsallis):
+        def tell(self, decision, loss):
+            told.append(loss)
+            return super().tell(decision, loss)
+
+    assert small_study(Logged, seeds=1).table.loss.sum() == pytest.approx(sum(told))
+
+
+class Punisher:
+    """Charges 1 for the arm that was played last."""
+
+    def __init__(self, whole_task):
+        self.last, self.whole_task = np.zeros(4), whole_task
+
+    def __call__(self, action_set, task, rng):
+        return np.tile(self.last, (30, 1)) if self.whole_task else self.last
+
+    def observe(self, decision):
+        self.last = decision.vector
+
+
+@pytest.mark.parametrize("whole_task", [False, True])
+def test_a_reacting_environment_sees_each_round_and_starts_afresh(whole_task):
+    assert small_study(FirstArm, Punisher(whole_task)).table.loss.tolist() == [29, 30, 30] * 2
+
+
+def test_routing_is_also_judged_against_the_whole_graph():
+    graph = nx.DiGraph(["sa", "sb", "ab", "ba", "at", "bt"])
+    K = sb.FlowPolytope(graph, "s", "t")
+    ((tail, head),) = (edge for edge, kept in zip(K.edges, K.kept, strict=True) if not kept)
+    cheap = {("s", tail), (tail, head), (head, "t")}
+    costs = np.array([[[1.0 if edge in cheap else 10.0 for edge in K.edges]]])
+    study = sb.compare(K, "reference", costs, tasks=1, rounds=1, seeds=1)
+    assert study.table[["best", "best_in_graph"]].to_numpy().tolist() == [[11, 3]]
+    assert study.summary().regret_in_graph.tolist() == [8]
+
+
+def test_tasks_of_a_replay_may_differ_in_length():
+    study = small_study(FirstArm, [np.eye(4)[:1], np.eye(4)[[0, 0, 1]]], tasks=2, rounds=2, seeds=1)
+    assert study.details["rounds"].tolist() == [1, 3]
+    assert study._replications[0].regret_by_round[-1] == study.table.regret.mean() == 1.5
+
+
+def test_names_come_from_mappings_and_never_collide():
+    sets = {(1, 2): sb.Simplex(2), "other": sb.Simplex(3)}
+    learners = [FirstArm, partial(FirstArm), "Thompson_Carried"]
+    table = small_study(learners, {0.5: sb.studies.Similar(0.5)}, sets).table
+    assert table.set.unique().tolist() == ["(1, 2)", "other"]
+    assert table.environment.unique().tolist() == ["0.5"]
+    assert table.learner.unique().tolist() == ["FirstArm", "FirstArm (2)", "Thompson_Carried"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"learners": "tompson"}, "did you mean 'thompson'"),
+        ({"learners": []}, "at least one"),
+        ({"learners": FirstArm(sb.Simplex(4), 1)}, "new learner for each seed"),
+        ({"learners": lambda *_, rng: object()}, "lacks ask"),
+        ({"learners": "reference"}, "needs a network"),
+        ({"learners": "paper", "environment": sb.studies.Reactive()}, "loss_range"),
+        ({"environment": sb.studies.Similar}, r"Similar\(\)"),
+        ({"environment": lambda *_: np.zeros(4)}, r"shape \(rounds, 4\)"),
+        ({"environment": lambda *_: np.full((30, 4), np.nan)}, "NaN"),
+        ({"sets": "simplex"}, "not an action set"),
+        ({"seeds": [1, 1]}, "different"),
+        ({"tasks": 0}, "tasks"),
+        ({"jobs": 0}, "jobs"),
+    ],
+)
+def test_mistakes_are_named(options, message):
+    with pytest.raises(InputError, match=message):
+        small_study(**options)
+
+
+@pytest.mark.parametrize("size", ["tasks", "rounds", "seeds", "jobs"])
+def test_a_huge_study_is_refused_at_once(size):
+    with pytest.raises(LimitError):
+        small_study(**{size: 10**12})
+
+
+def test_importing_the_package_loads_no_table_or_plot_library():
+    code = "import structbandit, sys; print({'pandas', 'matplotlib', 'dask'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,133 @@
+import re
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import structbandit as sb
+from structbandit.errors import FileFormatError, InputError
+from structbandit.studies.comparison import run
+from structbandit.studies.files import read_study
+from structbandit.studies.networks import find_node, find_weight
+
+ROOT = Path(__file__).parents[2]
+CLEAN = """\
+tasks = 2
+rounds = 10
+seeds = 2
+learners = ["thompson", "centre"]
+[set]
+kind = "simplex"
+arms = 3
+[environment]
+kind = "drift"
+half_life = [1, 2.5]
+"""
+
+
+def design(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "study.toml").write_bytes(text.encode(encoding))
+    return read_study(tmp_path / "study.toml", {})
+
+
+@pytest.mark.parametrize("name", ["sparse_arms", "sphere", "portfolio", "grid", "backbone"])
+def test_the_ready_studies_run(name):
+    if name == "backbone":
+        pytest.importorskip("topohub")
+    small = read_study(ROOT / "problems" / f"{name}.toml", {"tasks": 2, "rounds": 12, "seeds": 1})
+    table = run(small).table
+    assert len(table) == 2 * len(small.cases) * len(small.learners) > 0
+    assert np.isfinite(table.regret).all()
+
+
+def test_the_manuals_study_file_runs(tmp_path):
+    pytest.importorskip("topohub")
+    (text,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/studies.md").read_text("utf-8"), re.S)
+    (tmp_path / "study.toml").write_text(text)
+    small = read_study(tmp_path / "study.toml", {"tasks": 2, "rounds": 5, "seeds": 1})
+    assert len(run(small).summary()) == 2 * 3 * 3
+
+
+def test_a_file_gives_what_compare_does(tmp_path):
+    sweep = {f"half_life {each}": sb.studies.Drift(half_life=each) for each in (1, 2.5)}
+    sets, learners = {"arms": sb.Simplex(3)}, ["thompson", "centre"]
+    expected = sb.compare(sets, learners, sweep, tasks=2, rounds=10, seeds=2)
+    assert run(design(tmp_path, CLEAN)).table.equals(expected.table)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (CLEAN.replace("\n", "\r\n"), "utf-8-sig"),
+        (CLEAN, "utf-16"),
+        ("# Zürich\n" + CLEAN, "cp1252"),
+        (CLEAN.upper(), "utf-8"),
+        (CLEAN.replace("half_life", "half-life").replace("[set]", "[[sets]]"), "utf-8"),
+        (CLEAN.replace("= 10", '= "10"').replace("seeds = 2", 'seeds = "2"'), "utf-8"),
+        (CLEAN.replace("= 2\n", "= 2.0\n"), "utf-8"),
+        (CLEAN.replace('["thompson", "centre"]', '"thompson, center"'), "utf-8"),
+    ],
+)
+def test_files_as_people_save_them(tmp_path, text, encoding):
+    assert run(design(tmp_path, text, encoding)).table.equals(run(design(tmp_path, CLEAN)).table)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("rounds", "ronuds", "did you mean 'rounds'"),
+        ("half_life", "halflive", "did you mean 'half_life'"),
+        ('"simplex"', '"simplx"', "did you mean 'simplex'"),
+        ('"drift"', '"drfit"', "did you mean 'drift'"),
+        ('"centre"', '{kind = "meta", forgett = 0.1}', "did you mean 'forget'"),
+        ("arms = 3", "", "arms is missing"),
+        ("tasks = 2", "tasks = true", "tasks = True"),
+        ("tasks = 2", "tasks = 2\nTasks = 3", "twice"),
+        ("2.5", "-1", "half_life must be above 0"),
+        ("[1, 2.5]", "[]", "empty"),
+        ("[1, 2.5]", str(list(range(1, 300))), "limit is 200"),
+        ("[1, 2.5]", "1\nrounds = 5", "above the first"),
+        ("[1, 2.5]", "2,5", "line 10: .*decimal point"),
+        ('"drift"', "“drift”", "line 9: .*straight quotes"),
+        ('"drift"', "drift", "line 9: .*quotes"),
+        ('"drift"', r'"C:\Users\costs.csv"', "single quotes"),
+        ("tasks = 2", "tasks: 2", "line 1: .*key = value"),
+        ('"drift"\nhalf_life = [1, 2.5]', '"congestion"', "needs a network"),
+    ],
+)
+def test_mistakes_name_the_file_and_the_cause(tmp_path, old, new, message):
+    with pytest.raises(FileFormatError, match=f"study.toml.*{message}"):
+        design(tmp_path, CLEAN.replace(old, new))
+
+
+def test_paths_are_relative_to_the_file_and_a_replay_sets_the_size(tmp_path):
+    (tmp_path / "waits.csv").write_text("task,tram,bus\n1,4,7\n1,5,6\n2,3,9\n2,3,8\n3,1,1\n3,1,1\n")
+    text = '[set]\nkind = "simplex"\narms = ["bus", "tram"]\n[environment]\ncosts = "waits.csv"'
+    found = design(tmp_path, text)
+    assert (found.tasks, found.rounds) == (3, 2)
+    assert run(found).table.best[:3].tolist() == [9, 6, 2]
+
+
+def test_nodes_are_found_by_id_then_by_name():
+    graph = nx.Graph()
+    graph.add_nodes_from([(1, {"label": "New York"}), (-1, {"label": "1"}), (15, {"label": "x"})])
+    graph.add_node(16, label="x")
+    assert [find_node(graph, typed) for typed in ("1", "-1", "new york")] == [1, -1, 1]
+    for typed, message in [("1.5", "no node"), ("x", "several"), ("New Yrok", "mean 'New York'")]:
+        with pytest.raises(InputError, match=message):
+            find_node(graph, typed)
+
+
+def test_the_usual_weight_is_one_that_every_link_has():
+    graph = nx.Graph(
+        [
+            (0, 1, {"Length (m)": 5, "cost": 1, "timezone": 1}),
+            (1, 2, {"Length (m)": 7, "timezone": 1}),
+        ]
+    )
+    assert [find_weight(graph, typed) for typed in (None, "hops", "COST")] == [
+        "Length (m)",
+        None,
+        "cost",
+    ]

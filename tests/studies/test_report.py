@@ -1,0 +1,74 @@
+import base64
+from html.parser import HTMLParser
+
+import networkx as nx
+import numpy as np
+import pytest
+from study_cases import small_set, small_study
+
+import structbandit as sb
+from structbandit.studies.layout import network_map
+
+ODD = r"_<b>$\oops$</b> & 東京"
+FIGURES = ["mean-regret", "regret-by-task", "regret-by-round", "tuning", "similarity", "network"]
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+
+def test_the_folder_holds_figures_and_a_page_in_which_names_stay_text(tmp_path):
+    graph = nx.DiGraph([(ODD, "a"), (ODD, "b"), ("a", "t"), ("b", "t")])
+    (tmp_path / "figures").mkdir()
+    for name in ("tuning-2.png", "mine.png"):
+        (tmp_path / "figures" / name).touch()
+    sets = {ODD: sb.FlowPolytope(graph, ODD, "t")}
+    small_study({ODD: "meta", "centre": "centre"}, sets=sets, title=ODD, out=tmp_path)
+
+    expected = {f"{name}.{extension}" for name in FIGURES for extension in ("png", "pdf")}
+    assert {file.name for file in (tmp_path / "figures").iterdir()} == expected | {"mine.png"}
+    assert (tmp_path / "figures" / "network.pdf").read_bytes().startswith(b"%PDF")
+    page = Page((tmp_path / "report.html").read_text("utf-8"))
+    assert ODD in page.text and not page.tags & {"b", "script", "link"}
+    images = [base64.b64decode(link.removeprefix("data:image/png;base64,")) for link in page.links]
+    assert images == [(tmp_path / "figures" / f"{name}.png").read_bytes() for name in FIGURES]
+
+
+def test_curves_show_the_tables_numbers():
+    study = small_study(["meta", "centre"], sets=small_set("grid"))
+    figures, means = study.figures(), study.table.pivot_table("regret", "task", "learner")
+    for by_task, by_round in zip(
+        figures["regret-by-task"].axes[0].lines,
+        figures["regret-by-round"].axes[0].lines,
+        strict=True,
+    ):
+        assert by_task.get_ydata() == pytest.approx(means[by_task.get_gid()].to_numpy())
+        assert by_round.get_ydata()[-1] == pytest.approx(means[by_round.get_gid()].mean())
+
+
+def test_many_cases_run_on_to_further_figures():
+    sweep = {f"{share:.1f}": sb.studies.Similar(share) for share in np.linspace(0, 1, 9)}
+    figures = small_study("centre", sweep, tasks=1, rounds=1, seeds=1).figures()
+    assert [len(figures[name].axes) for name in ("regret-by-task", "regret-by-task-2")] == [8, 1]
+
+
+def test_a_map_uses_the_graphs_coordinates():
+    graph = nx.DiGraph(["sa", "at"])
+    nx.set_node_attributes(graph, {"s": 1000, "a": 1100, "t": 1400}, "x")
+    nx.set_node_attributes(graph, 500, "y")
+    drawn = network_map(sb.FlowPolytope(graph, "s", "t"), graph)
+    assert dict(zip(drawn.names, drawn.positions, strict=True)) == {
+        "s": (-1, 0),
+        "a": (-0.5, 0),
+        "t": (1, 0),
+    }

@@ -1,0 +1,181 @@
+import csv
+import json
+import shutil
+import subprocess
+import sys
+import threading
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from study_cases import FirstArm, no_figures, small_set, small_study  # noqa: F401
+
+import structbandit as sb
+from structbandit.errors import FileFormatError, InputError
+from structbandit.studies import Similar, Study
+from structbandit.studies.fingerprint import fingerprint
+from structbandit.studies.replication import Job
+from structbandit.studies.store import write_atomically
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+VERSION_1 = Path(__file__).parent / "stored" / "version-1"
+
+
+@pytest.fixture
+def played(monkeypatch):
+    """The learner and seed of each replication played. A "stop" in it interrupts the third job."""
+    log, run = [], Job.run
+
+    def logged(job, *args):
+        if "stop" in log and job.seed == 2:
+            raise KeyboardInterrupt
+        log.extend((name, job.seed) for name in job.learners)
+        return run(job, *args)
+
+    monkeypatch.setattr(Job, "run", logged)
+    return log
+
+
+def test_an_interrupted_study_resumes(tmp_path, played):
+    whole = small_study(seeds=3)
+    played[:] = ["stop"]
+    with pytest.raises(KeyboardInterrupt):
+        small_study(seeds=3, out=tmp_path)
+    played.clear()
+    assert small_study(seeds=3, out=tmp_path).table.equals(whole.table)
+    assert played == [("thompson", 2), ("centre", 2)]
+
+
+def test_a_new_learner_alone_is_played(tmp_path, played):
+    small_study(out=tmp_path, seeds=1)
+    played.clear()
+    small_study(["centre", FirstArm, "thompson"], out=tmp_path, seeds=1)
+    assert played == [("FirstArm", 0)]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"rounds": 31},
+        {"tasks": 4},
+        {"sets": sb.Simplex(5)},
+        {"environment": Similar(0.5)},
+        {"environment": Similar(around=[1, 2, 3, 4])},
+        {"learners": {"thompson": partial(sb.studies.Thompson, carry=True)}},
+    ],
+)
+def test_other_settings_are_never_mixed_in(tmp_path, change):
+    small_study(out=tmp_path)
+    assert small_study(out=tmp_path, **change).table.equals(small_study(**change).table)
+    assert Study.load(tmp_path).table.equals(small_study(**change).table)
+
+
+def test_a_damaged_replication_is_played_again(tmp_path, played):
+    first = small_study(out=tmp_path)
+    next((tmp_path / "replications").iterdir()).write_text('{"format": "struct')
+    played.clear()
+    assert small_study(out=tmp_path).table.equals(first.table)
+    assert len(played) == 1
+
+
+USERS_CODE = """
+import numpy as np
+LEVEL = 1
+def helper(): return LEVEL
+class Losses:
+    spread = 2
+    def __call__(self, K, task, rng, shift=3): return np.full((5, 4), helper() + shift + 4)
+"""
+
+
+@pytest.mark.parametrize("edit", ["= 1", "= 2", "=3", "+ 4"])
+def test_a_fingerprint_notices_edits_to_a_users_code(edit):
+    def of(code):
+        exec(code, scope := {"__name__": "__main__"})
+        return fingerprint(scope["Losses"]())
+
+    assert of(USERS_CODE) == of(USERS_CODE)
+    assert of(USERS_CODE) != of(USERS_CODE.replace(edit, edit + "0"))
+
+
+def test_a_fingerprint_is_the_same_in_another_process():
+    code = (
+        "import networkx as nx, structbandit as sb\n"
+        "from structbandit.studies.fingerprint import fingerprint\n"
+        "graph = nx.Graph(['sa', 'sb', 'at', 'bt'])\n"
+        "things = sb.FlowPolytope(graph, 's', 't'), sb.studies.Congestion(graph), set('abcdef')\n"
+        "digest = fingerprint([things, sb.MetaTsallis, lambda: graph])\n"
+    )
+    exec(code, scope := {"__name__": "__main__"})
+    other = subprocess.check_output([sys.executable, "-c", code + "print(digest)"], text=True)
+    assert other.strip() == scope["digest"]
+
+
+def test_what_cannot_be_read_never_matches():
+    lock = threading.Lock()
+    assert fingerprint(lock) != fingerprint(lock)
+
+
+def test_a_saved_study_opens_bit_for_bit(tmp_path):
+    study = small_study(["meta", "reference"], sets=small_set("grid"))
+    study.save(tmp_path)
+    again = Study.load(tmp_path)
+    assert again.table.equals(study.table) and again.details.equals(study.details)
+    assert again.settings == study.settings
+    assert again.settings["versions"]["numpy"] == np.__version__
+
+
+def test_format_version_1_opens(tmp_path):
+    study = Study.load(VERSION_1)
+    reference = study.table[study.table.learner == "reference"]
+    assert reference[["loss", "best", "best_in_graph"]].to_numpy()[:2].tolist() == [
+        [4, 4, 4],
+        [12, 6, 6],
+    ]
+    study.save(tmp_path)
+    assert (tmp_path / "results.csv").read_text() == (VERSION_1 / "results.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "upgrade"),
+        ({"format": "other"}, "not a structbandit-study"),
+        ({"tasks": "many"}, "damaged at tasks"),
+        ({"seeds": [0]}, "does not match"),
+        ({"replications": ["../results"]}, "not a replication's key"),
+    ],
+)
+def test_a_newer_or_damaged_study_is_refused(tmp_path, change, message):
+    file = shutil.copytree(VERSION_1, tmp_path / "copy") / "study.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | change))
+    with pytest.raises(FileFormatError, match=message):
+        Study.load(file.parent)
+
+
+@pytest.mark.parametrize("name", ["results.csv", "report.html", "study.json"])
+def test_a_users_own_files_are_not_overwritten(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=name):
+        small_study(out=tmp_path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_full_disk_leaves_the_previous_file(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    write_atomically(tmp_path / "file", b"old")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(InputError, match="No space"):
+        write_atomically(tmp_path / "file", b"new")
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]
+
+
+def test_names_stay_text_in_a_spreadsheet(tmp_path):
+    names = ["=1+1", "@cmd", "-2 to 3", "'quoted", 'a,"b"\nc']
+    small_study(dict.fromkeys(names, "centre"), tasks=1, seeds=1, out=tmp_path)
+    with (tmp_path / "results.csv").open(newline="") as file:
+        cells = [row["learner"] for row in csv.DictReader(file)]
+    assert cells == ["'=1+1", "'@cmd", "'-2 to 3", "''quoted", 'a,"b"\nc']

@@ -1,0 +1,149 @@
+import json
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from study_cases import no_figures  # noqa: F401
+
+from structbandit.cli import main
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+ROUTE = "route links.csv --source Home --target Work"
+SMALL = " --tasks 2 --rounds 10 --seeds 2"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("links.csv").write_text("from,to,time\nHome,Work,9\nHome,Park,2\nPark,Work,3\n")
+    Path("costs.csv").write_text(
+        "task,Park->Work,Home->Work,Home->Park\n1,1,5,1\n1,1,5,1\n2,3,3,3\n"
+    )
+    Path("sets.py").write_text(
+        "import cvxpy as cp, structbandit as sb\n"
+        "x = cp.Variable(3)\n"
+        "segment = sb.ConvexSet(x, [x >= 0, x[0] <= 0, cp.sum(x) == 1])\n"
+        "def orthant():\n"
+        "    return sb.ConvexSet(x, [x >= 0])\n"
+    )
+
+
+def as_json(capsys, *arguments):
+    assert main([*map(str, arguments), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_route_prints_a_table_and_writes_a_folder(capsys):
+    assert main((ROUTE + SMALL).split()) == 0
+    shown, table = capsys.readouterr().out, pd.read_csv("structbandit-route/results.csv")
+    assert ",".join(table) == "set,environment,learner,seed,task,loss,best,regret,best_in_graph"
+    assert table.learner.nunique() == 7 and all(name in shown for name in table.learner)
+    settings = json.loads(Path("structbandit-route/study.json").read_text())
+    assert settings["cases"][0]["weight"] == "time"
+    assert main(["report", "structbandit-route"]) == 0
+    assert capsys.readouterr().out == shown
+
+
+def test_route_replays_costs(capsys):
+    result = as_json(capsys, *f"{ROUTE} --costs costs.csv --learners reference --seeds 1".split())
+    (row,) = result["summary"]
+    assert (row["regret"], row["regret_low"]) == (1.5, None)
+    assert row["best_fixed"] == pytest.approx(10 / 3)
+    assert Path(result["report"]).exists()
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (ROUTE.replace("Home", "Hoem"), "did you mean 'Home'"),
+        (ROUTE.replace("links", "lnks"), "did you mean 'links.csv'"),
+        (ROUTE + " --weight tiem", "did you mean 'time'"),
+        (ROUTE + " --learners meta,restrat", "did you mean 'restart'"),
+        (ROUTE + " --costs cost.csv", "did you mean 'costs.csv'"),
+        (ROUTE + " --costs costs.csv --tasks 3", "hold 2 tasks"),
+        (ROUTE + " --costs costs.csv --environment drift", "cannot go with"),
+        (ROUTE + " --tasks 0", "tasks"),
+        (ROUTE + " --tasks many", "--tasks"),
+        (ROUTE + " --seed 3", "--seeds"),
+        (ROUTE + " --out links.csv", "cannot make the folder"),
+        ("route links.csv --source Work --target Home", "no route"),
+        ("route links.csv --source Home", "--target"),
+        ("run nothing.toml", "no file nothing.toml"),
+        ("report .", "no finished study"),
+        ("inspect sets.py", "FILE.py:NAME"),
+        ("inspect sets.py:segmnet", "did you mean 'segment'"),
+        ("inspect sets.py:x", "not an action set"),
+        ("inspect sets.py:orthant", "line 5: UnboundedSetError"),
+        ("rout", "rout"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_status_2(capsys, command, message):
+    assert main(command.split()) == 2
+    shown = capsys.readouterr()
+    assert not shown.out and shown.err.count("\n") == 1
+    assert message.lower() in shown.err.lower()
+    assert not Path("structbandit-route").exists()
+
+
+def test_a_topohub_name_is_checked(capsys):
+    pytest.importorskip("topohub")
+    assert main(["route", "sndlib/polsk", "--source", "Gdansk", "--target", "Krakow"]) == 2
+    assert "did you mean 'sndlib/polska'" in capsys.readouterr().err
+
+
+def test_inspect_shows_what_was_derived(capsys):
+    assert main(["inspect", "sets.py:segment"]) == 0
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert {"dimension 1 of 3 coordinates", "barrier parameter 2", "centre [0, 0.5, 0.5]"} <= set(
+        lines
+    )
+    assert any(line.startswith("cones") for line in lines)
+    assert any(line.startswith("implicit equalities") for line in lines)
+
+
+def test_the_demo_shows_a_gain_from_meta_learning(capsys):
+    summary = pd.DataFrame(as_json(capsys, "demo")["summary"])
+    assert summary.set.nunique() == 2
+    assert (summary[summary.learner.isin(["restart", "paper", "centre"])].difference > 0).all()
+
+
+def test_the_module_runs_as_a_program():
+    command = [sys.executable, "-m", "structbandit", "run"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+
+
+def test_the_example_runs(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["compare_learners.py", "out"])
+    runpy.run_path(str(ROOT / "examples" / "compare_learners.py"), run_name="__main__")
+    assert "greedy" in capsys.readouterr().out
+    assert len(pd.read_csv("out/summary.csv")) == 6
+
+
+@pytest.mark.skipif(not DATA.exists(), reason="needs the public data")
+def test_englands_best_fixed_route(capsys):
+    series = np.load(DATA / "series" / "england_srn.npz")
+    task, period, link = np.indices(series["minutes"].shape).reshape(3, -1)
+    tail, head = series["edges"][link].T
+    columns = {"task": task, "round": period, "tail": tail, "head": head}
+    pd.DataFrame(columns | {"cost": series["minutes"].ravel()}).to_csv("minutes.csv", index=False)
+    options = [
+        "--source",
+        "53",
+        "--target",
+        "6",
+        "--costs",
+        "minutes.csv",
+        "--learners",
+        "reference",
+        "--seeds",
+        "1",
+    ]
+    (row,) = as_json(capsys, "route", DATA / "series" / "E2_edge_table.csv", *options)["summary"]
+    assert row["best_fixed"] == row["best_fixed_in_graph"] == pytest.approx(98.6326, abs=5e-5)
