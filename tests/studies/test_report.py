@@ -59,7 +59,7 @@ def test_curves_show_the_tables_numbers():
 def test_many_cases_run_on_to_further_figures():
     sweep = {f"{share:.1f}": sb.studies.Similar(share) for share in np.linspace(0, 1, 9)}
     figures = small_study("centre", sweep, tasks=1, rounds=1, seeds=1).figures()
-    assert [len(figures[name].axes) for name in ("regret-by-task", "regret-by-task-2")] == [8, 1]
+    assert [len(figures[name].axes) for name in ("regret-by-round", "regret-by-round-2")] == [8, 1]
 
 
 def test_a_map_uses_the_graphs_coordinates():

@@ -53,15 +53,15 @@ CURVES = (
     Kind(
         "regret-by-task",
         "Regret by task",
-        "Regret against each task's best fixed action. A learner that gains from earlier tasks "
-        "has a falling curve. Bands are 95% confidence intervals over the seeds.",
-        (panels.regret_by_task,),
+        "Left, the regret in each task, averaged over the seeds: it falls for a learner that gains "
+        "from earlier tasks. Right, its mean over the tasks so far, with 95% confidence bands.",
+        (panels.regret_by_task, panels.task_averaged_regret),
     ),
     Kind(
         "regret-by-round",
         "Regret by round",
-        "Regret so far within a task, averaged over all tasks. A curve flattens once the learner "
-        "plays as well as the task's best fixed action.",
+        "Regret so far within a task, averaged over all tasks, with 95% confidence bands. "
+        "A curve flattens once the learner plays as well as the task's best fixed action.",
         (panels.regret_by_round,),
     ),
     Kind(

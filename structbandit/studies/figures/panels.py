@@ -20,6 +20,8 @@ from structbandit.studies.statistics import interval
 _BAND_OPACITY = 0.14
 # Beyond this many tasks, neighbours are averaged, since single tasks would blur into a smear.
 _MAX_POINTS = 100
+# The steepest curve, usually the centre's, leaves the panel at this multiple of the next one's end.
+_OUTLIER_RATIO = 1.4
 
 
 def mean_regret(axes: Axes, outcome: Outcome, styles: Styles) -> None:
@@ -61,22 +63,35 @@ def across_cases(axes: Axes, outcomes: list[Outcome], styles: Styles) -> None:
 
 def regret_by_task(axes: Axes, outcome: Outcome, styles: Styles) -> None:
     curves = [
-        _task_band(axes, outcome.regret(learner), learner, style)
-        for learner, style in styles.items()
+        _by_task(axes, outcome.regret(learner), learner, style) for learner, style in styles.items()
     ]
     axes.set_ylabel("Regret in the task")
     fit_regret_axis(axes, curves)
 
 
+def task_averaged_regret(axes: Axes, outcome: Outcome, styles: Styles) -> None:
+    curves = []
+    for learner, style in styles.items():
+        totals = outcome.regret(learner).cumsum(axis=1)
+        tasks = floats(np.arange(totals.shape[1]) + 1)
+        curves.append(_band(axes, tasks, totals / tasks, learner, style))
+    count_axis(axes, "Task")
+    axes.set_ylabel("Mean regret so far")
+    fit_regret_axis(axes, curves)
+
+
 def regret_by_round(axes: Axes, outcome: Outcome, styles: Styles) -> None:
-    ends = []
+    curves = []
     for learner, style in styles.items():
         runs = outcome.runs[learner]
         by_seed = np.array([run.regret_by_round for run in runs])
-        ends.append(_band(axes, np.array(runs[0].marks), by_seed, learner, style))
+        curves.append(_band(axes, np.array(runs[0].marks), by_seed, learner, style))
     count_axis(axes, "Round of the task")
     axes.set_ylabel("Regret so far")
-    fit_regret_axis(axes, ends)
+    ends = np.sort([curve[-1] for curve in curves])
+    if len(ends) > 2 and 0 < _OUTLIER_RATIO * ends[-2] < ends[-1]:
+        top = _OUTLIER_RATIO * ends[-2]
+        axes.set_ylim(min(curve.min() for curve in curves) - top / 50, top)
 
 
 def step_size(axes: Axes, outcome: Outcome, styles: Styles) -> None:
@@ -91,11 +106,11 @@ def true_similarity(axes: Axes, outcome: Outcome, styles: Styles) -> None:
     """What the best action of all earlier tasks loses in each task, beside what the centre does."""
     learner = next(iter(styles))
     yardsticks: dict[str, tuple[str, dict[str, Any]]] = {
-        "leader": ("best action of earlier tasks", {"color": SKY}),
+        "leader": ("earlier tasks' best", {"color": SKY}),
         "centre": ("centre", {"color": GREY, "linestyle": (0, (1, 1.2))}),
     }
     for column, (label, style) in yardsticks.items():
-        _task_band(axes, outcome.regret(learner, of=column), label, style)
+        _by_task(axes, outcome.regret(learner, of=column), label, style)
     axes.set_ylabel("Regret in the task")
     axes.set_ylim(bottom=0)
 
@@ -122,18 +137,22 @@ def _choices(axes: Axes, outcome: Outcome, styles: Styles, column: str, label: s
         axes.plot(np.tile(tasks, len(values)), values.ravel(), ".", **dots)
         axes.plot(tasks, median, gid=learner, **style)
         axes.set_yscale("log", nonpositive="mask")
+        axes.update_datalim([(1, 1)], updatey=False)
     axes.set_ylabel(label)
     count_axis(axes, "Task")
     _note_if_empty(axes)
 
 
-def _task_band(axes: Axes, by_seed: Floats, label: str, style: dict[str, Any]) -> Floats:
+def _by_task(axes: Axes, by_seed: Floats, label: str, style: dict[str, Any]) -> Floats:
+    """The mean over the seeds. Single tasks are so noisy that bands would hide the lines."""
     tasks = by_seed.shape[1]
     starts = np.arange(0, tasks, -(-tasks // _MAX_POINTS))
     sizes = np.diff(starts, append=tasks)
     count_axis(axes, "Task" if sizes[0] == 1 else f"Task (means of {sizes[0]})")
-    means = np.add.reduceat(by_seed, starts, axis=1) / sizes
-    return _band(axes, starts + (sizes + 1) / 2, means, label, style)
+    means = np.add.reduceat(by_seed.mean(axis=0), starts) / sizes
+    marker = "o" if tasks == 1 else ""
+    axes.plot(starts + (sizes + 1) / 2, means, gid=label, marker=marker, linewidth=1.1, **style)
+    return means
 
 
 def _band(axes: Axes, x: Floats, by_seed: Floats, label: str, style: dict[str, Any]) -> Floats:

@@ -85,15 +85,14 @@ def fit_regret_axis(axes: Axes, curves: list[Floats]) -> None:
     lowest = min(curve.min() for curve in curves)
     if visible.size and visible.max() > _LINEAR_RATIO * visible.min():
         linear = 10 ** np.floor(np.log10(visible.min()))
-        axes.set_yscale("symlog", linthresh=linear, linscale=0.5)
+        axes.set_yscale("symlog", linthresh=linear, linscale=0.5, subs=range(2, 10))
         axes.yaxis.set_major_formatter(ticker.FuncFormatter(_plain))
-        axes.set_ylabel(axes.get_ylabel() + " (log scale)")
         axes.autoscale_view()
         if lowest > linear:
-            axes.set_ylim(bottom=lowest / 2)
+            axes.set_ylim(bottom=max(lowest / 2, linear))
             return
-    if lowest >= 0:
-        axes.set_ylim(bottom=0)
+    if lowest >= -_NEGLIGIBLE * typical.max():
+        axes.set_ylim(bottom=min(lowest, 0))
 
 
 def count_axis(axes: Axes, label: str) -> None:
@@ -104,4 +103,4 @@ def count_axis(axes: Axes, label: str) -> None:
 
 
 def _plain(value: float, _: int) -> str:
-    return f"{value:g}".replace("-", "−")
+    return f"{value:,g}".replace("-", "−")
