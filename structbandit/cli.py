@@ -35,7 +35,7 @@ def _option(help_text: str, metavar: str, *names: str) -> Any:
     return typer.Option(*names, help=help_text, metavar=metavar, show_default=False)
 
 
-Tasks = Annotated[int | None, _option("Tasks. Default: 30, or all that the costs hold.", "N")]
+Tasks = Annotated[int | None, _option("Tasks. Default: 20, or all that the costs hold.", "N")]
 Rounds = Annotated[int | None, _option("Rounds a task. Default: 500, or the costs' own.", "N")]
 Seeds = Annotated[int | None, _option("Independent repetitions. Default: 5.", "N")]
 Learners = Annotated[

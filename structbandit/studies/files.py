@@ -19,7 +19,7 @@ from structbandit.studies.names import folded, lookup
 from structbandit.studies.networks import link_values, missing_file
 from structbandit.studies.roster import Named, usual_learners
 
-USUAL_TASKS, USUAL_ROUNDS = 30, 500
+USUAL_TASKS, USUAL_ROUNDS = 20, 500
 # Each case has panels in six figures; a thousand of them would take an hour to draw.
 MAX_CASES = 200
 

@@ -20,8 +20,8 @@ MAX_DIMENSION = 2000
 # geometrically keep the order of the regret, and need a logarithmic number of updates.
 _BATCH_GROWTH = 1 / 8
 _MAX_BATCH = 256
-# Where the oracle is a conic solver, a batch takes turns among this many draws.
-_COSTLY_DRAWS = 4
+# A batch takes turns among this many draws: fewer where the oracle is a conic solver.
+_DRAWS, _COSTLY_DRAWS = 8, 4
 
 
 class Thompson(Baseline):
@@ -68,7 +68,7 @@ class Thompson(Baseline):
         belief = CarriedBelief if carry else FreshBelief
         self._belief = belief(usual[self._varying] / self._scale, _leeway(action_set, scale))
         cheap = is_discrete(action_set) or isinstance(action_set, Ball)
-        self._max_draws = _MAX_BATCH if cheap else _COSTLY_DRAWS
+        self._max_draws = _DRAWS if cheap else _COSTLY_DRAWS
         # Routes are measured from no flow, so that their usual costs keep their level.
         self._origin = 0 if is_discrete(action_set) else action_set.center.ravel()[self._varying]
         self._unread: list[tuple[Floats, Floats]] = []
@@ -97,7 +97,7 @@ class Thompson(Baseline):
         for vector, draw in zip(vectors, draws, strict=True):
             cost[self._varying] = draw
             vector[:] = self.action_set._minimize(cost)
-        return vectors if len(draws) == batch else np.resize(vectors, (batch, size))
+        return vectors if len(draws) == batch else vectors[np.arange(batch) % len(draws)]
 
 
 def _prior_shape(action_set: ActionSet) -> tuple[Floats, Floats]:
