@@ -9,7 +9,7 @@ from structbandit.errors import FileFormatError
 from structbandit.io.ends import end_names, named_ends, unnamed_ends
 from structbandit.io.network import Attributes, Link, Network, typed
 from structbandit.io.numerals import MISSING, Numerals, is_numeral
-from structbandit.io.table import Table, parse_table
+from structbandit.io.table import SUMMARIES, Table, parse_table
 from structbandit.io.text import FilePath
 from structbandit.io.values import heading, listed, plain, scalar, shown, visible, whole
 
@@ -85,7 +85,9 @@ def _check_ids(table: Table, tails: Sequence[str], heads: Sequence[str]) -> None
     """Refuse ids that would silently become nodes of their own."""
     names = {*tails, *heads}
     odd = {name for name in names if not is_numeral(name)}
-    numbered = len(odd) < len(names) and all(n.lower() in MISSING or n[0] == "#" for n in odd)
+    numbered = len(odd) < len(names) and all(
+        name.lower() in MISSING or plain(name) in SUMMARIES or name[0] == "#" for name in odd
+    )
     spellings: dict[str, str] = {}
     for line, *pair in zip(table.lines, tails, heads, strict=True):
         for name in pair:

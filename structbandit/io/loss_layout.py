@@ -17,6 +17,7 @@ _CLOCK = ("time", "hour", "minute")
 _CALENDAR = ("date", "day", "week", "month")
 _COST = ("cost", "loss", "costs", "losses")
 _ITEM = ("arm", "coordinate", "coord", "action", "link", "edge")
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments")
 _ROW_ID = ("", "unnamed0", "id", "index", "row", "link", "linkid", "edge", "edgeid", "edgeindex")
 
 
@@ -31,6 +32,8 @@ class Layout:
         In a long table, the columns that name a row's link or arm. A wide table has none.
     costs : list of int
         One column in a long table; one for each coordinate in a wide one.
+    row_id : int or None
+        In a wide table, a first column that only numbers the rows, as pandas writes one.
     """
 
     table: Table
@@ -38,6 +41,7 @@ class Layout:
     round: int | None
     names: list[int]
     costs: list[int]
+    row_id: int | None = None
 
 
 def find_layout(path: FilePath, text: str, coordinates: Coordinates) -> Layout:
@@ -128,7 +132,7 @@ class _Columns:
         task, step = self.take("task", _TASK), self.take("round", _ROUND)
         cost = self.take("cost", _COST) if names else None
         # In a long table, a last column called "time" is the cost.
-        spare = [name for name in self.free.values() if name not in _ROW_ID + _CALENDAR]
+        spare = [name for name in self.free.values() if name not in _ROW_ID + _REMARKS + _CALENDAR]
         if step is None and (not names or cost is not None or len(spare) > 1):
             step = self.take("round", _CLOCK)
         if step is None and task is not None:
@@ -139,10 +143,15 @@ class _Columns:
                 task, step = None, task
         if names:
             return Layout(self.table, task, step, names, [self.cost() if cost is None else cost])
-        has_row_ids = self.free.get(0) in _ROW_ID and 0 not in self.labels
-        if has_row_ids and (step is not None or self.is_distinct(0)):
-            del self.free[0]
-        return Layout(self.table, task, step, [], list(self.free))
+        return self.wide(task, step)
+
+    def wide(self, task: int | None, step: int | None) -> Layout:
+        """Every column that is left must be a cost, except for row numbers and remarks."""
+        others = {i: name for i, name in self.free.items() if i not in self.labels}
+        numbered = others.get(0) in _ROW_ID and (step is not None or self.is_distinct(0))
+        row_id = 0 if numbered else None
+        costs = [i for i in self.free if i != row_id and others.get(i) not in _REMARKS]
+        return Layout(self.table, task, step, [], costs, row_id)
 
     def name_columns(self) -> list[int]:
         """The columns that name each row's link or arm; none if the table is wide."""
@@ -165,7 +174,7 @@ class _Columns:
 
     def cost(self) -> int:
         """The one column that is left over."""
-        left = [i for i, name in self.free.items() if name not in _ROW_ID]
+        left = [i for i, name in self.free.items() if name not in _ROW_ID + _REMARKS]
         if len(left) != 1:
             cause = f"cannot tell which of {listed(self.table.names)} is the cost; call one 'cost'"
             raise self.table.header_fault(cause)

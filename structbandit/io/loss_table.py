@@ -10,7 +10,7 @@ from structbandit.errors import FileFormatError
 from structbandit.io.loss_layout import Layout, find_layout
 from structbandit.io.names import Coordinates, Unmatched
 from structbandit.io.numerals import Numerals
-from structbandit.io.schedule import Schedule, make_schedule
+from structbandit.io.schedule import Schedule, check_no_summary_row, make_schedule
 from structbandit.io.text import FilePath
 from structbandit.kernels.jit import Floats
 
@@ -35,6 +35,9 @@ def _schedule(layout: Layout) -> Schedule:
         rounds = table.filled(layout.round, "round")
     elif not layout.names:
         rounds = [f"on line {line}" for line in table.lines]
+    for column in {layout.task, layout.round, layout.row_id}:
+        if column is not None:
+            check_no_summary_row(table, column)
     return make_schedule(table, tasks, rounds)
 
 

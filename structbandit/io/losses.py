@@ -38,10 +38,10 @@ def read_losses(path: FilePath, action_set: ActionSet) -> list[Floats]:
 
     Examples
     --------
-    >>> from structbandit.sets.simplex import Simplex
+    >>> import structbandit as sb
     >>> path = getfixture("tmp_path") / "waits.csv"
     >>> _ = path.write_text("task,tram,bus\nMon,4,7\nMon,5,6\nTue,3,9\n")
-    >>> [task.tolist() for task in read_losses(path, Simplex(["bus", "tram"]))]
+    >>> [task.tolist() for task in sb.read_losses(path, sb.Simplex(["bus", "tram"]))]
     [[[7.0, 4.0], [6.0, 5.0]], [[9.0, 3.0]]]
     """
     if not isinstance(action_set, ActionSet):

@@ -1,5 +1,6 @@
 """From the task and round labels of a table's rows to their places in time."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,9 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from structbandit.errors import FileFormatError
-from structbandit.io.table import Table
-from structbandit.io.values import shown, whole
+from structbandit.io.table import SUMMARIES, Table
+from structbandit.io.values import plain, shown, whole
 from structbandit.kernels.jit import Floats
+
+_DIGIT = re.compile(r"\d")
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,18 @@ def make_schedule(table: Table, tasks: Sequence[str], rounds: Sequence[str]) -> 
     )
     _check_no_round_is_skipped(table, schedule)
     return schedule
+
+
+def check_no_summary_row(table: Table, column: int) -> None:
+    """Refuse a row of totals, which would pass for one more round."""
+    labels = table.columns[column]
+    summaries = [label for label in dict.fromkeys(labels) if plain(label) in SUMMARIES]
+    # In any language, it shows as a last label that is the only one without a digit.
+    wordy = [label for label in labels if not _DIGIT.search(label)]
+    if summaries or (len(labels) > 2 and wordy == [labels[-1]]):
+        label = (summaries or wordy)[0]
+        cause = f"the row labelled {shown(label)} looks like a summary; remove or relabel it"
+        raise FileFormatError(table.path, cause, table.lines[labels.index(label)])
 
 
 def _values(mapping: dict[Any, Any], by_key: bool) -> list[Any]:

@@ -22,6 +22,9 @@ _SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULT
 _LINE = re.compile(r".*\n|.+")
 _COMMENT = re.compile(r"(#|%|//)(\s|#|$)|```")
 
+# What spreadsheets call a row that sums up the others.
+SUMMARIES = frozenset({"total", "totals", "subtotal", "grandtotal", "sum", "average", "mean"})
+
 HeaderTest = Callable[[list[str]], bool]
 
 

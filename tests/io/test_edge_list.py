@@ -104,6 +104,7 @@ def test_gephi_links_may_be_undirected(read):
         (CLEAN.replace("4.5", "4,5"), 2, "expected 3 fields, found 4.*quotes"),
         (CLEAN + "3,4\n", 5, "expected 3 fields, found 2"),
         (CLEAN + "Total,,1211\n", 5, "head is empty"),
+        (CLEAN + "Total,8,1211\n", 5, "not a node's number"),
         (CLEAN + "#3,4,1\n", 5, "not a node's number"),
         (CLEAN + "3.0,4,1\n", 5, "one node or two"),
         (CLEAN + '3,4,"1\n4,5,6\n', 5, "quote is never closed"),

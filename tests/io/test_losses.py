@@ -56,6 +56,7 @@ SAVED = {
     "long, European": "Costs 2024\n\n" + LONG.upper().replace(",", ";").replace(".", ","),
     "wide": WIDE,
     "wide, no round": "task,1->2,1->3,2->3,3->1\nb,1.5,2,3,4\nb,5,6,7.125,1200\na,9,-10,11,12",
+    "wide, remarks": WIDE.replace("\n", ",ok\n").replace("ok", "Remarks", 1),
     "wide, dashes": WIDE.replace("->", "-"),
     "wide, arrows": WIDE.replace("->", " → "),
     "wide, tuples": WIDE.replace("3->1", '"(3, 1)"'),
@@ -185,6 +186,9 @@ def test_a_matrix_is_named_by_row_and_column():
         (ARMS, "bus;tram\n1,234;2", 2, "may mean 1234 or 1.234"),
         (ARMS, "round,bus,tram\n1,1,2\n2,1,2\n4,3,4", 4, "round 3 is missing"),
         (BALL, "0,1\n1,1\n1,0", 1, "a header or a round's losses"),
+        (ARMS, "day,bus,tram\nMon,1,2\nTotal,1,2", 3, "'Total' looks like a summary"),
+        (ARMS, "date,bus,tram\n1.5.24,1,2\n2.5.24,1,2\nSumme,2,4", 4, "looks like a summary"),
+        (ARMS, ",bus,tram\n0,1,2\n1,1,2\n,2,4", 4, "looks like a summary"),
         (BALL, "x0,x2\n1,2", 1, "no coordinate 'x2'"),
     ],
 )
