@@ -131,10 +131,11 @@ def _values(table: Table, cells: Sequence[str], name: str, numerals: Numerals) -
     if words:
         return [scalar(cell) if cell else None for cell in cells]
     measure, numerals = heading(name) in MEASURES, numerals.within(cells, table.separator)
-    return [
-        None if cell.lower() in MISSING else _number(numerals.standard(cell, line) or cell, measure)
-        for cell, line in zip(cells, table.lines, strict=True)
-    ]
+    values: dict[str, Any] = {}
+    for cell, line in zip(cells, table.lines, strict=True):
+        if cell not in values and cell.lower() not in MISSING:
+            values[cell] = _number(numerals.standard(cell, line) or cell, measure)
+    return [values.get(cell) for cell in cells]
 
 
 def _words(cells: Sequence[str]) -> list[str]:

@@ -68,8 +68,7 @@ def _array(path: FilePath, data: bytes) -> Array | None:
         flat = np.frombuffer(data, dtype, offset=stream.tell())
         return flat.reshape(shape, order="F" if fortran else "C")
     except (ValueError, TypeError, SyntaxError, TokenError, RecursionError) as error:
-        cause = str(error).partition("\n")[0][:100]
-        raise FileFormatError(path, f"not a whole NumPy array ({cause})") from None
+        raise FileFormatError(path, f"not a whole NumPy array ({_reason(error)})") from None
 
 
 def _members(path: FilePath, data: bytes) -> dict[str, Array | None]:
@@ -81,10 +80,15 @@ def _members(path: FilePath, data: bytes) -> dict[str, Array | None]:
     except FileFormatError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-        raise FileFormatError(path, f"not a whole npz archive ({error})") from None
+        raise FileFormatError(path, f"not a whole npz archive ({_reason(error)})") from None
     if not contents:
         raise FileFormatError(path, "holds no NumPy array; save a workbook's sheet as CSV")
     return {name: _array(path, content) for name, content in contents.items()}
+
+
+def _reason(error: Exception) -> str:
+    """The start of a library's message, which may quote much of the file."""
+    return str(error).partition("\n")[0][:100]
 
 
 def _pickled(path: FilePath, what: str) -> FileFormatError:

@@ -36,7 +36,7 @@ class Row(NamedTuple):
     def width(self) -> int:
         """The number of cells up to the last that is filled."""
         width = len(self.cells)
-        while not self.cells[width - 1]:
+        while width and not self.cells[width - 1]:
             width -= 1
         return width
 
@@ -127,7 +127,7 @@ def _rows(path: FilePath, text: str, separator: str, *, strict: bool) -> Iterato
                 if raw != ["\0"]:
                     raise csv.Error("a quote is never closed")
                 return
-            cells = [cell.strip() for cell in raw]
+            cells = list(map(str.strip, raw))
             if any(cells):
                 yield Row(line, cells)
             line = reader.line_num + 1

@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 
 FilePath = str | PathLike[str]
 
-# Parsed text takes up to twenty times its size in memory.
+# Parsed text takes many times its size in memory.
 MAX_TEXT_BYTES = 256 * 2**20
 # Real files nest under ten levels deep; this stays far from Python's recursion limit.
 MAX_NESTING = 64

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from structbandit.errors import FileFormatError
+from structbandit.io.ends import end_names
 from structbandit.io.network import Link, Network
 from structbandit.io.numerals import Numerals, is_numeral
 from structbandit.io.table import Row
@@ -56,7 +57,16 @@ class _Sheet:
         return [int(row.cells[column].partition(".")[0]) for row in self.rows]
 
     def ends(self) -> list[tuple[int, int]]:
-        return list(zip(self.nodes(0), self.nodes(1), strict=True))
+        names = end_names(self.header, letters=False) or ("tail", "head")
+        tail, head = self.positions(dict(zip(names, (0, 1), strict=True))).values()
+        return list(zip(self.nodes(tail), self.nodes(head), strict=True))
+
+    def positions(self, usual: dict[str, int]) -> dict[str, int]:
+        """Where the header has these columns, if it fits the rows; else their usual places."""
+        header = [heading(name) for name in self.header]
+        if self.rows and len(header) == len(self.rows[0].cells) and set(usual) <= set(header):
+            return {name: header.index(name) for name in usual}
+        return usual
 
     def numbers(self, column: int, name: str) -> list[float]:
         cells, lines = [row.cells[column] for row in self.rows], [row.line for row in self.rows]
@@ -90,7 +100,7 @@ def parse_tntp(path: FilePath, text: str) -> Network:
     _check_link_count(sheet)
     network = Network(path, links=_links(sheet))
     first_through = sheet.count("FIRST THRU NODE") or 0
-    for node in sorted({*sheet.nodes(0), *sheet.nodes(1)}):
+    for node in sorted({end for ends in sheet.ends() for end in ends}):
         network.nodes[node] = {"through": node >= first_through}
     if (zones := sheet.count("NUMBER OF ZONES")) is not None:
         network.attributes["zones"] = zones
@@ -141,8 +151,7 @@ def _check_link_count(sheet: _Sheet) -> None:
 
 
 def _links(sheet: _Sheet) -> list[Link]:
-    width = len(sheet.rows[0].cells)
-    named = zip(_link_columns(sheet), range(2, width), strict=False)
+    named = _link_columns(sheet).items()
     columns = {
         name: sheet.numbers(i, name) if name in _MEASURES else sheet.values(i) for name, i in named
     }
@@ -154,12 +163,18 @@ def _links(sheet: _Sheet) -> list[Link]:
     ]
 
 
-def _link_columns(sheet: _Sheet) -> list[str]:
-    """The header's names if it uses the format's own; else the format's order."""
-    standard = {plain(name): name for name in LINK_COLUMNS}
-    names = [standard.get(heading(name), name) for name in sheet.header[2:]]
-    complete = len(sheet.header) == len(sheet.rows[0].cells)
-    return names if complete and set(LINK_COLUMNS[:3]) <= set(names) else list(LINK_COLUMNS)
+def _link_columns(sheet: _Sheet) -> dict[str, int]:
+    """Where each attribute is: by the header if it has the format's names, else by their order."""
+    width, standard = len(sheet.rows[0].cells), {plain(name): name for name in LINK_COLUMNS}
+    ends = end_names(sheet.header, letters=False) or list(map(heading, sheet.header[:2]))
+    named = {
+        standard.get(heading(name), name): i
+        for i, name in enumerate(sheet.header)
+        if heading(name) not in ends
+    }
+    if len(sheet.header) == width and set(LINK_COLUMNS[:3]) <= set(named):
+        return named
+    return dict(zip(LINK_COLUMNS, range(2, width), strict=False))
 
 
 def _beside(path: FilePath, kind: str) -> _Sheet | None:
@@ -201,9 +216,5 @@ def _add_coordinates(network: Network, sheet: _Sheet) -> None:
             raise FileFormatError(sheet.path, f"node {node} has two positions", row.line)
 
 
-def _numbers(sheet: _Sheet, **columns: int) -> list[list[float]]:
-    """The named columns: where the header has them, if it fits the rows; else where given."""
-    header = [heading(name) for name in sheet.header]
-    if sheet.rows and len(header) == len(sheet.rows[0].cells) and set(columns) <= set(header):
-        columns = {name: header.index(name) for name in columns}
-    return [sheet.numbers(column, name) for name, column in columns.items()]
+def _numbers(sheet: _Sheet, **usual: int) -> list[list[float]]:
+    return [sheet.numbers(column, name) for name, column in sheet.positions(usual).items()]

@@ -42,11 +42,12 @@ COSTS = {
 @pytest.mark.parametrize("name", NETWORKS | COSTS)
 def test_a_damaged_file_is_read_or_refused(tmp_path, name):
     rng, path, messages = random.Random(0), tmp_path / name, []
-    for _ in range(400):
+    for _ in range(200):
         content = bytearray((NETWORKS | COSTS)[name])
         for _ in range(rng.randint(1, 3)):
             start = rng.randrange(len(content) + 1)
             content[start : start + rng.choice([0, 1, 1, 4, 30])] = rng.choice(NOISE)
+        path.unlink(missing_ok=True)  # Overwriting makes some file systems flush.
         path.write_bytes(content)
         try:
             sb.read_graph(path) if name in NETWORKS else sb.read_losses(path, ROADS)

@@ -34,6 +34,7 @@ SAVED = {
     "quoted": '"source","target","weight"\n"1","2","4.5"\n"1","3","1200"\n"2","3","7.125"',
     "comments": "# roads\n" + CLEAN + "# the end, at last, really\n",
     "commented header": "# Nodes: 3\n# FromNodeId ToNodeId weight\n" + BODY.replace(",", " "),
+    "empty comment": "# \n" + BODY.replace(",", " "),
     "joined files": CLEAN.replace("2,3", "\ufeffsource,target,weight\n2,3"),
     "reordered": "weight,head,tail\n4.5,2,1\n1200,3,1\n7.125,3,2",
     "float ids": "u,v,weight\n1.0,2.0,4.5\n1.0,3.0,1200\n2.0,3.0,7.125",

@@ -104,6 +104,7 @@ def test_tntp_as_people_save_it(read, text):
         "<NUMBER OF LINKS> -1\n~ Tail Head : Volume : Cost ;\n1 3 : 10 : 1.5 ;\n3 4 : 20 : 2.5 ;\n"
         "4 2 : 30 : 3.5 ;",
         "From To Volume Capacity Cost\n1 3 10 1.5\n3 4 20 2.5\n4 2 30 3.5\n",
+        "Cost Volume To From\n1.5 10 3 1\n2.5 20 4 3\n3.5 30 2 4\n",
         "From To Cost Volume\n1 3 1.5 10\n3 4 2.5 20\n4 2 3.5 30\n",
     ],
 )

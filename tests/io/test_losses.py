@@ -12,8 +12,6 @@ import structbandit as sb
 from structbandit.errors import FileFormatError, InputError, LimitError
 from structbandit.io import loss_arrays
 from structbandit.io.names import Coordinates
-from structbandit.sets.ball import Ball
-from structbandit.sets.simplex import Simplex
 
 SERIES = Path(__file__).parents[3] / "shared" / "data" / "series"
 needs_data = pytest.mark.skipif(not SERIES.exists(), reason="needs the public data")
@@ -21,8 +19,8 @@ needs_data = pytest.mark.skipif(not SERIES.exists(), reason="needs the public da
 # No route uses the link from 3 to 1, which has a coordinate all the same.
 ROADS = sb.FlowPolytope(nx.DiGraph([(1, 2), (1, 3), (2, 3), (3, 1)]), 1, 3)
 TWINS = sb.FlowPolytope(nx.MultiDiGraph([("a", "b"), ("a", "b"), ("b", "c")]), "a", "c")
-ARMS = Simplex(["bus", "tram"])
-BALL = Ball(2)
+ARMS = sb.Simplex(["bus", "tram"])
+BALL = sb.Ball(2)
 
 TASKS = [[[1.5, 2, 3, 4], [5, 6, 7.125, 1200]], [[9, -10, 11, 12]]]
 LONG = "task,round,tail,head,cost\n" + "".join(
@@ -112,11 +110,11 @@ def test_numbers_and_iso_dates_are_sorted(read, late, early):
         (ARMS, ",tram,bus\n0,2,1\n1,4,3"),
         (ARMS, "round,arm,loss\n1,tram,2\n1,bus,1\n2,bus,3\n2,tram,4"),
         (ARMS, "round,bus,tram\n0,1,2\n15,3,4"),
-        (Simplex(["time", "cost"]), "cost,time\n2,1\n4,3"),
-        (Simplex(["a", "A"]), "A,a\n2,1\n4,3"),
-        (Simplex([20, 10]), "10,20\n2,1\n4,3"),
-        (Simplex([9.5, 10.0]), "round,10,9.50\n0,2,1\n1,4,3"),
-        (Simplex(["01", 1]), "round,1,01\n0,2,1\n1,4,3"),
+        (sb.Simplex(["time", "cost"]), "cost,time\n2,1\n4,3"),
+        (sb.Simplex(["a", "A"]), "A,a\n2,1\n4,3"),
+        (sb.Simplex([20, 10]), "10,20\n2,1\n4,3"),
+        (sb.Simplex([9.5, 10.0]), "round,10,9.50\n0,2,1\n1,4,3"),
+        (sb.Simplex(["01", 1]), "round,1,01\n0,2,1\n1,4,3"),
         (BALL, "1,0\n2.0,1.0\n4.0,3.0"),
         (BALL, "x1,x0\n2,1\n4,3"),
         (BALL, "x[2],x[1]\n2,1\n4,3"),
