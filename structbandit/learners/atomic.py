@@ -1,6 +1,7 @@
 """Replacing a file whole or not at all."""
 
 import contextlib
+import errno
 import glob
 import os
 import secrets
@@ -12,13 +13,17 @@ from typing import BinaryIO
 
 # A partial file this old, in seconds, was left by a process that was killed while writing.
 ABANDONED_AFTER = 3600
+# This many characters of a name, at four bytes each, leave room for the rest within 255 bytes.
+NAME_KEPT = 56
 
 
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Write to a file beside `path`, which takes its place once it is safely on disk."""
-    target = Path(path).resolve()  # through a symbolic link, not over it
-    prefix = f".{target.name[:100]}."
+    target = Path(os.path.realpath(path))  # through a symbolic link, not over it
+    if target.exists() and not target.is_file():  # a device or a pipe would be replaced too
+        raise OSError(errno.EINVAL, "it is not a regular file", str(path))
+    prefix = f".{target.name[:NAME_KEPT]}."
     partial = target.with_name(f"{prefix}{secrets.token_hex(6)}.partial")
     try:
         with partial.open("xb") as file:

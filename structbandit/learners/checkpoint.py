@@ -1,13 +1,14 @@
 """Opening a checkpoint."""
 
 import os
-import zipfile
+from typing import Any
 
 from structbandit.errors import CheckpointError
 from structbandit.learners import archive, stored_sets
 from structbandit.learners.learner import Learner
 from structbandit.learners.meta import MetaSCRiBLe, MetaTsallis
 from structbandit.learners.restarting import Exp3, SCRiBLe, Tsallis
+from structbandit.learners.state import identical
 from structbandit.sets.base import ActionSet
 
 LEARNERS: dict[str, type[Learner]] = {
@@ -33,7 +34,8 @@ def load(
     Raises
     ------
     CheckpointError
-        If the file is missing, damaged, foreign, too large or from a newer format.
+        If the file is missing, damaged, foreign, too large or from a newer format. For a missing
+        file it is a FileNotFoundError as well.
 
     Examples
     --------
@@ -45,18 +47,22 @@ def load(
     >>> resumed.ask().action == learner.ask().action
     True
     """
+    state = archive.read(path)
     try:
-        state = archive.read(os.fspath(path))
-        state["set"] = stored_sets.rebuild(state["set"], action_set)
-        learner = LEARNERS[state["learner"]]._from_state(state)
+        learner = _resume(state, action_set)
     except CheckpointError:
         raise
-    except OSError as error:
-        raise CheckpointError(f"cannot read {path}: {error.strerror or error}") from error
-    except zipfile.BadZipFile as error:
-        raise CheckpointError(f"{path} is damaged, or is not a checkpoint: {error}") from error
-    except Exception as error:  # a damaged file can break any step of decoding
-        raise CheckpointError(f"{path} is damaged: {type(error).__name__}: {error}") from error
+    except Exception as error:  # wrong contents can break any step
+        raise archive.damaged(path, error) from error
     if reseed:
         learner._reseed()
+    return learner
+
+
+def _resume(state: dict[str, Any], action_set: ActionSet | None) -> Learner:
+    state["set"] = stored_sets.rebuild(state["set"], action_set)
+    learner = LEARNERS[state["learner"]]._from_state(state)
+    # Whatever was skipped, rounded or made up on the way in shows on the way out.
+    if not identical(learner._state(), state):
+        raise ValueError("its parts do not fit together")
     return learner

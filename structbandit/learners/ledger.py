@@ -13,29 +13,65 @@ from structbandit.learners.records import Decision
 ID_SPACE = 2**52
 # How many dropped ids are remembered exactly. Any older id is taken to be a late one.
 REMEMBERED = 100_000
+_INTEGERS = (int, np.integer)
 
 
 class Ledger:
-    """Outstanding decisions, each with its frozen draw."""
+    """Outstanding decisions, each with the draw that it came from.
+
+    The newest draw stays in the player's buffer until `vacate`, so that a loss told before the
+    next ask costs no copy.
+    """
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self.pending: dict[int, tuple[Decision, Floats]] = {}
+        self._pending: dict[int, tuple[Decision, Floats]] = {}
+        self._newest: int | None = None
         self._dropped: dict[int, None] = {}  # oldest first
         self._forgotten: list[range] = []
         self.renumber(rng)
 
+    def __len__(self) -> int:
+        return len(self._pending)
+
+    def decisions(self) -> tuple[Decision, ...]:
+        """The outstanding decisions, oldest first."""
+        return tuple(decision for decision, _ in self._pending.values())
+
     def renumber(self, rng: np.random.Generator) -> None:
         """Issue ids from a fresh range."""
-        self.next_id = int(rng.integers(ID_SPACE))
-        self._forgotten.append(range(self.next_id, self.next_id))
+        self._next_id = int(rng.integers(ID_SPACE))
+        self._forgotten.append(range(self._next_id, self._next_id))
+
+    def take_ids(self, count: int) -> int:
+        """The first of so many unused ids."""
+        self._next_id += count
+        return self._next_id - count
+
+    def enter(self, decision: Decision, buffer: Floats) -> Decision:
+        """Record a decision, whose draw is in `buffer` for now."""
+        self._pending[decision.id], self._newest = (decision, buffer), decision.id
+        return decision
+
+    def vacate(self) -> None:
+        """Copy the newest draw out of its buffer, which is about to be overwritten."""
+        if self._newest in self._pending:
+            decision, buffer = self._pending[self._newest]
+            self._pending[self._newest] = decision, buffer.copy()
+        self._newest = None
+
+    def remove(self, key: int) -> Floats:
+        """Strike out an outstanding decision, and return its draw. The buffer is then free."""
+        _, draw = self._pending.pop(key)
+        self.vacate()
+        return draw
 
     def find(self, decision: Any) -> int | None:
         """The id of an outstanding decision; None if its task has ended."""
         key = decision.id if isinstance(decision, Decision) else decision
-        if isinstance(key, bool) or not isinstance(key, int | np.integer):
+        if isinstance(key, bool) or not isinstance(key, _INTEGERS):
             raise FeedbackError(f"expected a Decision or its id, not {decision!r}")
         key = int(key)
-        if key in self.pending:
+        if key in self._pending:
             return key
         if key in self._dropped or any(key in ids for ids in self._forgotten):
             return None
@@ -46,8 +82,8 @@ class Ledger:
 
     def drop_all(self) -> None:
         """End a task: whatever is outstanding is now too late."""
-        self._dropped.update(dict.fromkeys(self.pending))
-        self.pending.clear()
+        self._dropped.update(dict.fromkeys(self._pending))
+        self._pending.clear()
         if len(self._dropped) > REMEMBERED:
             keys = list(self._dropped)
             self._dropped = dict.fromkeys(keys[-REMEMBERED // 2 :])
@@ -62,14 +98,16 @@ class Ledger:
 
     def state(self) -> dict[str, Any]:
         return {
-            "next_id": self.next_id,
-            "pending": [{"id": key, "draw": draw} for key, (_, draw) in self.pending.items()],
+            "next_id": self._next_id,
+            "pending": [{"id": key, "draw": draw} for key, (_, draw) in self._pending.items()],
             "dropped": np.array(list(self._dropped), np.int64),
             "forgotten": [[ids.start, ids.stop] for ids in self._forgotten],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         """All but the outstanding decisions, which only the learner can rebuild."""
-        self.next_id = int(state["next_id"])
-        self._dropped = dict.fromkeys(map(int, state["dropped"]))
+        self._next_id = int(state["next_id"])
+        if not 0 <= self._next_id < 2 * ID_SPACE:
+            raise ValueError("the next id is out of range")
+        self._dropped = dict.fromkeys(state["dropped"].tolist())
         self._forgotten = [range(start, stop) for start, stop in state["forgotten"]]

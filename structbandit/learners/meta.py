@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 
 from structbandit.errors import InputError
 from structbandit.learners import guarantees
+from structbandit.learners.arguments import Seed, as_costs
 from structbandit.learners.guarantees import RegretBound
-from structbandit.learners.learner import Learner, Seed
-from structbandit.learners.options import MAX_LOSS, Options, Preset
+from structbandit.learners.learner import Learner
+from structbandit.learners.options import Options, Preset
 from structbandit.learners.presets import Family
 from structbandit.learners.similarity import barrier_divergence, tsallis_entropy
 from structbandit.sets.base import ActionSet
-from structbandit.sets.validation import finite_array, number
+from structbandit.sets.validation import number
 
 
 class MetaLearner(Learner):
@@ -28,20 +29,21 @@ class MetaLearner(Learner):
             One mean loss vector for each task, oldest first, in the unit of the losses to come.
         """
         with self._lock:
-            if self._player.task.progress.rounds or self._ledger.pending:
-                raise InputError("warm_start sets a task's start: call it before the first ask")
-            if not isinstance(costs, Iterable):
-                raise InputError("costs must be a list of mean loss vectors, one for each task")
-            shape = self.action_set.shape
-            losses = [finite_array(c, f"costs[{i}]", shape).ravel() for i, c in enumerate(costs)]
-            if any(abs(loss).max() > MAX_LOSS for loss in losses):
-                raise InputError(f"costs beyond ±{MAX_LOSS:g} are too large; use a larger unit")
-            for loss in losses:
-                lesson = self._memory.current.hear(loss, self._options.rounds, self._rng)
-                if lesson is not None:
-                    self._memory.learn(lesson, lambda _: None, self._rng)
-                    self._optima.append(self._parts.chart.push(lesson.optimum))
-            self._begin()
+            if self._player.task.progress.rounds or self._ledger:
+                raise InputError(
+                    "warm_start sets a task's start: call it before the first ask, "
+                    "or just after end_task"
+                )
+            losses = as_costs(costs, self.action_set.shape)
+            if not losses:
+                return
+            with self._all_or_nothing():
+                for loss in losses:
+                    lesson = self._memory.current.hear(loss, self._options.rounds, self._rng)
+                    if lesson is not None:
+                        self._memory.learn(lesson, lambda _: None, self._rng)
+                        self._optima.append(self._parts.chart.push(lesson.optimum))
+                self._begin()
 
     def similarity(self, *, eps: float | None = None, beta: float | None = None) -> float:
         """How much the estimated optima of the tasks so far differ. Smaller is more alike.

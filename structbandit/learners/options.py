@@ -1,8 +1,10 @@
 """A learner's arguments, checked."""
 
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from itertools import islice
 from typing import Any, Literal, Self
+
+import numpy as np
 
 from structbandit.errors import InputError, LimitError
 from structbandit.sets.validation import count, number
@@ -13,6 +15,8 @@ MAX_LOSS = 1e100
 MAX_GRID = 2000
 # Finding extreme points takes an oracle call or a pivot each.
 MAX_ARMS = 100_000
+# Rounds and tasks enter the constants as floats, in products.
+MAX_COUNT = 10**15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,11 +83,12 @@ class Options:
     @classmethod
     def checked(cls, rounds: Any, preset: Any, **given: Any) -> Self:
         """The options, from arguments in which None stands for the default."""
-        if not isinstance(preset, Paper) and preset not in ("adaptive", "paper"):
+        named = isinstance(preset, str) and preset in ("adaptive", "paper")
+        if not (named or isinstance(preset, Paper)):
             raise InputError(f'preset must be "adaptive", "paper" or a Paper(...), not {preset!r}')
         paper = {"adaptive": None, "paper": Paper()}.get(preset, preset)
         values = {name: _CHECKS[name](value) for name, value in given.items() if value is not None}
-        return cls(rounds=count(rounds, "rounds"), paper=paper, **values)
+        return cls(rounds=_limited(rounds, "rounds", 1, MAX_COUNT), paper=paper, **values)
 
     def state(self) -> dict[str, Any]:
         return asdict(self)
@@ -105,8 +110,11 @@ def _loss_range(value: Any) -> tuple[float, float]:
 
 
 def _betas(value: Any) -> tuple[float, ...]:
-    several = isinstance(value, Iterable) and not isinstance(value, str)
-    betas = {number(beta, "beta", 0, 1, above=True) for beta in (value if several else [value])}
+    several = np.iterable(value) and not isinstance(value, str | bytes)
+    given = list(islice(value, MAX_GRID + 1)) if several else [value]
+    if len(given) > MAX_GRID:
+        raise LimitError(f"beta is limited to {MAX_GRID:,} values")
+    betas = {number(beta, "beta", 0, 1, above=True) for beta in given}
     if not betas:
         raise InputError("beta must be a number in (0, 1] or several of them, not empty")
     return tuple(sorted(betas))
@@ -119,7 +127,7 @@ def _limited(value: Any, name: str, low: int, high: int) -> int:
 
 
 _CHECKS: dict[str, Any] = {
-    "tasks": lambda value: count(value, "tasks"),
+    "tasks": lambda value: _limited(value, "tasks", 1, MAX_COUNT),
     "loss_range": _loss_range,
     "forget": lambda value: number(value, "forget", 0, 1),
     "grid": lambda value: _limited(value, "grid", 2, MAX_GRID),

@@ -1,9 +1,10 @@
 """What learners hand out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
-from structbandit.kernels.jit import Floats
+from structbandit.kernels.jit import Floats, floats
+from structbandit.sets.validation import read_only
 
 
 @dataclass(slots=True, eq=False)
@@ -62,3 +63,22 @@ class TaskRecord:
     cost: Floats | None = None
     optimum: Floats | None = None
     dropped: int = 0
+
+
+def record_state(record: TaskRecord) -> dict[str, Any]:
+    """A record as a checkpoint stores it."""
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def record_from_state(state: dict[str, Any]) -> TaskRecord:
+    """The inverse of `record_state`, for the records that learners make."""
+    return TaskRecord(
+        rounds=int(state["rounds"]),
+        loss=float(state["loss"]),
+        step_size=float(state["step_size"]),
+        eps=float(state["eps"]),
+        beta=None if state["beta"] is None else float(state["beta"]),
+        cost=read_only(floats(state["cost"])),
+        optimum=read_only(floats(state["optimum"])),
+        dropped=int(state["dropped"]),
+    )

@@ -3,7 +3,8 @@
 from typing import Any
 
 from structbandit.errors import InputError
-from structbandit.learners.learner import Learner, Seed
+from structbandit.learners.arguments import Seed
+from structbandit.learners.learner import Learner
 from structbandit.learners.options import Options, Preset
 from structbandit.learners.presets import Family
 from structbandit.sets.base import ActionSet

@@ -14,6 +14,7 @@ from structbandit.learners.learner import Learner
 from structbandit.sets.validation import real_array
 
 RECORDABLE = ("losses", "points")
+PLAYED_THROUGH = ("action_set", "ask", "tell", "end_task")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,12 @@ def simulate(learner: Any, tasks: Iterable[ArrayLike], *, record: Iterable[str] 
     record : iterable of {"losses", "points"}
         What to keep for each round. Recording points returns to Python every round.
 
+    Raises
+    ------
+    InputError
+        If a task has the wrong shape or holds NaN. Earlier tasks stay played, and this one is not
+        begun. A loss outside `loss_range`, like Ctrl-C, stops a task where it stands.
+
     Examples
     --------
     >>> import numpy as np, structbandit as sb
@@ -64,10 +71,12 @@ def simulate(learner: Any, tasks: Iterable[ArrayLike], *, record: Iterable[str] 
     >>> bool(trace.regret[-1] < trace.regret[0])
     True
     """
-    wanted = [record] if isinstance(record, str) else list(record)
-    if unknown := [name for name in wanted if name not in RECORDABLE]:
-        raise InputError(f"record may name {' and '.join(RECORDABLE)}, not {unknown[0]!r}")
-    if not isinstance(tasks, Iterable):
+    wanted = _wanted(record)
+    if missing := [name for name in PLAYED_THROUGH if not hasattr(learner, name)]:
+        raise InputError(
+            f"learner must be a learner; a {type(learner).__name__} has no {missing[0]}"
+        )
+    if not np.iterable(tasks):
         raise InputError("tasks must be an iterable of loss arrays, one for each task")
     loss, best = [], []
     kept: dict[str, Any] = {name: [] for name in wanted}
@@ -75,16 +84,29 @@ def simulate(learner: Any, tasks: Iterable[ArrayLike], *, record: Iterable[str] 
         action_set = learner.action_set
         losses, total = _checked(task, number, action_set.shape)
         points = np.empty(losses.shape) if "points" in wanted else None
-        if isinstance(learner, Learner) and points is None and not _overrides_rounds(learner):
-            paid = learner._play(losses)
-        else:
-            paid = _step_through(learner, losses, points)
+        try:
+            paid = _play(learner, losses, points)
+        except FeedbackError as error:
+            raise FeedbackError(f"task {number}: {error}") from None
         learner.end_task()
         loss.append(paid.sum())
         best.append(np.vdot(total, action_set.opt(total)))
         for name in kept:
             kept[name].append(paid if name == "losses" else points)
     return Trace(np.array(loss), np.array(best), **kept)
+
+
+def _wanted(record: Any) -> list[str]:
+    names = list(record) if np.iterable(record) and not isinstance(record, str) else [record]
+    if unknown := [name for name in names if not isinstance(name, str) or name not in RECORDABLE]:
+        raise InputError(f"record may name {' and '.join(RECORDABLE)}, not {unknown[0]!r}")
+    return names
+
+
+def _play(learner: Any, losses: Floats, points: Floats | None) -> Floats:
+    if isinstance(learner, Learner) and points is None and not _overrides_rounds(learner):
+        return learner._play(losses)
+    return _step_through(learner, losses, points)
 
 
 def _overrides_rounds(learner: Learner) -> bool:
@@ -117,5 +139,10 @@ def _step_through(learner: Any, losses: Floats, points: Floats | None) -> Floats
             points[i] = learner.point
         decision = learner.ask()
         paid[i] = np.vdot(loss, decision.vector)
-        learner.tell(decision, float(paid[i]))
+        try:
+            learner.tell(decision, float(paid[i]))
+        except FeedbackError:
+            if isinstance(learner, Learner):  # the caller never saw this decision
+                learner.discard(decision)
+            raise
     return paid

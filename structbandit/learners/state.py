@@ -41,4 +41,17 @@ def detached(tree: Any) -> Any:
         return {key: detached(value) for key, value in tree.items()}
     if isinstance(tree, list):
         return [detached(value) for value in tree]
-    return tree.copy() if isinstance(tree, np.ndarray) else tree
+    return tree.copy() if isinstance(tree, np.ndarray) and tree.flags.writeable else tree
+
+
+def identical(a: Any, b: Any) -> bool:
+    """Whether two states hold the same keys and values. NaN equals NaN."""
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(identical(a[key], b[key]) for key in a)
+    if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
+        return np.array_equal(a, b, equal_nan=True)
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        return len(a) == len(b) and all(map(identical, a, b))
+    if any(isinstance(each, dict | list | tuple | np.ndarray) for each in (a, b)):
+        return False
+    return bool(a == b or (a != a and b != b))

@@ -4,6 +4,7 @@ A set's numbers are always stored. Labels that a file cannot hold, and a custom 
 are stored as a fingerprint, and taken from the set that the user passes to `load`.
 """
 
+import dataclasses
 import hashlib
 import re
 from typing import Any
@@ -11,16 +12,20 @@ from typing import Any
 import numpy as np
 
 from structbandit.errors import CheckpointError
+from structbandit.learners.state import identical
 from structbandit.sets.ball import Ball
 from structbandit.sets.base import ActionSet, ShrunkSet
+from structbandit.sets.convex import ConvexSet
 from structbandit.sets.custom import CustomSet
 from structbandit.sets.flow import FlowPolytope
+from structbandit.sets.polytope import Polytope
 from structbandit.sets.simplex import Simplex
 
 KINDS: dict[str, type[ActionSet]] = {
-    kind.__name__: kind for kind in (Ball, Simplex, FlowPolytope, CustomSet, ShrunkSet)
+    kind.__name__: kind
+    for kind in (Ball, Simplex, ConvexSet, Polytope, FlowPolytope, CustomSet, ShrunkSet)
 }
-# Two derivations of one set agree on their optima's values to this share of the optimum's gain.
+# Two derivations of one set agree on the values of centre and optima to this share of their gap.
 SAME_SET, PROBES = 1e-4, 4
 
 
@@ -36,6 +41,8 @@ def store(tree: Any, *, whole: bool = False) -> Any:
     stored = {key: store(value, whole=whole) for key, value in tree.items()}
     if "labels" in tree and not whole and not all(map(_plain, tree["labels"])):
         stored["labels"] = {"$fingerprint": _fingerprint(tree["labels"])}
+    if "functions" in tree and not whole:  # their names may change; the set checks their values
+        stored["functions"] = {"$fingerprint": None}
     return stored
 
 
@@ -45,7 +52,7 @@ def rebuild(stored: dict[str, Any], given: ActionSet | None) -> ActionSet:
         return _rebuild(stored, None)
     if not isinstance(given, ActionSet):
         raise CheckpointError(f"action_set must be an action set, not {type(given).__name__}")
-    if _identical(stored, store(given)):
+    if identical(stored, store(given)):
         return given
     # Another version or machine may derive the same set in other coordinates, and the learner's
     # state is in the stored ones.
@@ -64,7 +71,7 @@ def _rebuild(stored: Any, given: Any) -> Any:
                 "the set has labels or functions that a file cannot hold; "
                 "pass the same set as load(path, action_set=...)"
             )
-        if _fingerprint(given) != stored["$fingerprint"]:
+        if stored["$fingerprint"] not in (None, _fingerprint(given)):
             raise _differs()
         return given
     parts = given if isinstance(given, dict) else {}
@@ -98,25 +105,20 @@ def _describe(label: Any) -> Any:
         return [_describe(part) for part in label]
     if isinstance(label, frozenset):
         return sorted(str(_describe(part)) for part in label)
-    return "function" if callable(label) else re.sub(r" at 0x[0-9a-fA-F]+", "", repr(label))
-
-
-def _identical(a: Any, b: Any) -> bool:
-    if isinstance(a, dict) and isinstance(b, dict):
-        return a.keys() == b.keys() and all(_identical(a[key], b[key]) for key in a)
-    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
-        return np.array_equal(a, b)
-    if isinstance(a, list) and isinstance(b, list):
-        return len(a) == len(b) and all(map(_identical, a, b))
-    return bool(a == b)
+    if dataclasses.is_dataclass(label) and not isinstance(label, type):
+        compared = (field.name for field in dataclasses.fields(label) if field.compare)
+        if type(label).__hash__ is not object.__hash__:  # else its fields may change
+            return [type(label).__name__, *(_describe(getattr(label, name)) for name in compared)]
+        return type(label).__name__
+    text = repr(label.item() if isinstance(label, np.generic) else label)
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
 
 
 def _same_points(a: ActionSet, b: ActionSet) -> bool:
     if a.shape != b.shape or a.dim != b.dim or list(a._labels()) != list(b._labels()):
         return False
-    costs = np.random.default_rng(0).standard_normal((PROBES, *a.shape))
-    return all(
-        abs(np.vdot(cost, a.opt(cost) - b.opt(cost)))
-        <= SAME_SET * np.vdot(cost, a.center - a.opt(cost))
-        for cost in costs
-    )
+    for cost in np.random.default_rng(0).standard_normal((PROBES, *a.shape)):
+        ours, theirs = ([np.vdot(cost, x) for x in (K.center, K.opt(cost))] for K in (a, b))
+        if np.abs(np.subtract(ours, theirs)).max() > SAME_SET * (ours[0] - ours[1]):
+            return False
+    return True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import reprlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,7 +16,7 @@ from structbandit.kernels import dense
 from structbandit.kernels.geometry import bounded_step_size
 from structbandit.kernels.jit import Floats, compiled, floats
 from structbandit.sets.base import ActionSet
-from structbandit.sets.validation import finite_array, number, real_array
+from structbandit.sets.validation import finite_array, number, real, real_array
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -27,13 +28,20 @@ MAX_STEPS = 500
 GAUGE_PRECISION, CHORD_PRECISION = 1e-12, 0.1
 # The relative error allowed to the user's functions, which may well call a solver.
 OVERSHOOT = 1e-3
+# Derivatives are checked along so many directions, by differences of this local length. Their own
+# error is about its square, which the tolerance leaves room for, along with rounding.
+PROBES, DIFFERENCE, DERIVATIVE_TOLERANCE = 3, 1e-2, 2e-3
+# Two barriers whose values agree this well at the probes are taken to be one.
+SAME_BARRIER = 1e-6
+FUNCTIONS = ("value", "gradient", "hessian", "opt")
 
 
 class CustomSet(ActionSet):
     """A compact convex set with an interior, known through four Python functions.
 
     Learners run on it through the same algorithm as on any set, but in the interpreter. It cannot
-    give CVXPY `constraints`, and `load` needs it passed as `action_set`.
+    give CVXPY `constraints`, and `load` needs it passed as `action_set`. The functions are checked
+    against each other at a few points when the set is made.
 
     Parameters
     ----------
@@ -75,7 +83,7 @@ class CustomSet(ActionSet):
         interior_point: ArrayLike,
         nu: float,
     ) -> None:
-        self._functions = {"value": value, "gradient": gradient, "hessian": hessian, "opt": opt}
+        self._functions = dict(zip(FUNCTIONS, (value, gradient, hessian, opt), strict=True))
         for name, function in self._functions.items():
             if not callable(function):
                 raise InputError(f"{name} must be a function, not {function!r}")
@@ -84,17 +92,50 @@ class CustomSet(ActionSet):
         if not inside.size or self.barrier.value(inside) == math.inf:
             raise InputError("interior_point must be strictly inside: value() is not finite there")
         self._basis = _whitening(self.barrier.hessian(inside))
+        self._check_derivatives()
         geometry = self._geometry()
         if not geometry.descend(np.zeros(self.dim), CONVERGED):
             raise UnboundedSetError(
-                "the barrier has no minimum: the set is unbounded, or gradient and hessian are "
-                "not the derivatives of value"
+                "the barrier has no minimum: the set is unbounded, or value() is not a "
+                "self-concordant barrier"
             )
         super().__init__(geometry.outside(geometry.point).reshape(self.shape), self.dim, nu)
         self._basis = _whitening(self.barrier.hessian(self._center))
+        self._check_oracle()
 
     def __repr__(self) -> str:
         return f"<CustomSet: shape {self.shape}, dimension {self.dim}, nu {self._nu:g}>"
+
+    def _probes(self) -> Floats:
+        """A few fixed steps from the centre, of local norm ½ and so inside the set."""
+        units = np.sin(np.outer(np.arange(1, PROBES + 1), np.arange(1, self.dim + 1) ** 2))
+        return 0.5 * (units / np.linalg.norm(units, axis=1, keepdims=True)) @ self._basis.T
+
+    def _check_derivatives(self) -> None:
+        """Compare with central differences, in the local norm, which makes them free of units."""
+        value, gradient = self._barrier_value, self._barrier_gradient
+        for probe in self._probes():
+            x, step = self._center.ravel() + DIFFERENCE * probe, DIFFERENCE * probe
+            slope_error = (value(x + step) - value(x - step)) / 2 - gradient(x) @ step
+            change = (gradient(x + step) - gradient(x - step)) / 2
+            bend_error = np.linalg.norm((change - self._barrier_hessian(x) @ step) @ self._basis)
+            if not abs(slope_error) <= DERIVATIVE_TOLERANCE * DIFFERENCE:
+                raise InputError("gradient() is not the derivative of value() at interior_point")
+            if not bend_error <= DERIVATIVE_TOLERANCE * DIFFERENCE:
+                raise InputError("hessian() is not the derivative of gradient() at interior_point")
+
+    def _check_oracle(self) -> None:
+        for probe in self._probes():
+            cost = solve_triangular(self._basis, probe)
+            # The Dikin ellipsoid is inside the set, so the optimum is at least as good as its edge.
+            if cost @ self._minimize_whitened(cost) > -(1 - OVERSHOOT) * np.linalg.norm(cost):
+                raise InputError("opt() must minimise <cost, x>, and a better point exists")
+
+    def _profile(self) -> Floats:
+        """The barrier's rise at the probes, which tells it from another barrier."""
+        center = self._center.ravel()
+        values = [self._barrier_value(center + probe) for probe in self._probes()]
+        return np.array([value - self._barrier_value(center) for value in values])
 
     def _call(self, name: str, x: Floats, shape: tuple[int, ...]) -> Floats:
         result = self._functions[name](x.reshape(self.shape).copy())
@@ -127,9 +168,12 @@ class CustomSet(ActionSet):
     def _barrier_value(self, x: Floats) -> float:
         try:
             with np.errstate(all="ignore"):
-                value = float(np.asarray(self._functions["value"](x.reshape(self.shape).copy())))
+                result = self._functions["value"](x.reshape(self.shape).copy())
         except (ValueError, ZeroDivisionError):
             return math.inf
+        value = float(result) if isinstance(result, float) else real(result)
+        if value is None:
+            raise InputError(f"value() must return one real number, not {reprlib.repr(result)}")
         return value if math.isfinite(value) else math.inf
 
     def _barrier_gradient(self, x: Floats) -> Floats:
@@ -145,20 +189,22 @@ class CustomSet(ActionSet):
         return CustomGeometry(self)
 
     def _state(self) -> dict[str, Any]:
-        functions = list(self._functions.values())
-        return {"labels": functions, "center": self._center, "basis": self._basis, "nu": self._nu}
+        return {
+            "functions": list(self._functions.values()),
+            "center": self._center,
+            "basis": self._basis,
+            "nu": self._nu,
+            "profile": self._profile(),
+        }
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        self, center = cls.__new__(cls), state["center"]
-        self._functions = dict(
-            zip(("value", "gradient", "hessian", "opt"), state["labels"], strict=True)
-        )
+        self, center = cls.__new__(cls), real_array(state["center"], "center")
+        self._functions = dict(zip(FUNCTIONS, state["functions"], strict=True))
         ActionSet.__init__(self, center, center.size, state["nu"])
         self._basis = finite_array(state["basis"], "basis", (self.dim, self.dim))
-        whitened = self._basis.T @ self.barrier.hessian(center) @ self._basis
-        if not np.allclose(whitened, np.eye(self.dim), atol=OVERSHOOT):
-            raise CheckpointError("action_set has another barrier than the set that was saved")
+        if not np.allclose(self._profile(), state["profile"], rtol=0, atol=SAME_BARRIER):
+            raise CheckpointError("action_set is not the set that was saved: its barrier differs")
         return self
 
 
@@ -171,7 +217,7 @@ def _whitening(hessian: Floats) -> Floats:
             "hessian() must be positive definite; a set with equalities has no interior, so "
             "state it in free coordinates"
         ) from None
-    return solve_triangular(factor, np.eye(len(factor)), lower=True).T
+    return floats(solve_triangular(factor, np.eye(len(factor)), lower=True).T)
 
 
 class CustomGeometry:

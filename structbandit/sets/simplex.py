@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
@@ -63,11 +64,15 @@ class Simplex(ActionSet):
         return self._arms[position]
 
     def _position(self, arm: Any) -> int:
-        if isinstance(arm, Hashable):
-            if self._positions and arm in self._positions:
-                return self._positions[arm]
-            if not self._positions and isinstance(arm, int | np.integer) and int(arm) in self._arms:
-                return int(arm)
+        position = None
+        if self._positions:
+            with contextlib.suppress(TypeError):  # not hashable
+                position = self._positions.get(arm)
+        elif isinstance(arm, int | np.integer) and int(arm) in self._arms:
+            position = int(arm)
+        # True equals 1, but a mask over the arms must not pass for a list of them.
+        if position is not None and _is_flag(arm) == _is_flag(self._arms[position]):
+            return position
         raise InputError(f"{arm!r} is not one of this simplex's {len(self._arms)} arms")
 
     def _indicator(self, position: int) -> Floats:
@@ -112,12 +117,16 @@ class Simplex(ActionSet):
         return cls(state["count"] if "count" in state else state["labels"])
 
 
+def _is_flag(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
 def _checked_arms(arms: int | Iterable[Hashable]) -> Sequence[Hashable]:
     if isinstance(arms, str | bytes | set | frozenset):
         raise InputError("arms must be a count or a list of labels; a string or set is neither")
     labels = (
         tuple(arm for _, arm in zip(range(MAX_COORDINATES + 1), arms, strict=False))
-        if isinstance(arms, Iterable)
+        if isinstance(arms, Iterable) and np.iterable(arms)
         else range(min(count(arms, "arms", 0), MAX_COORDINATES + 1))
     )
     if not labels:

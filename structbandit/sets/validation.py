@@ -2,6 +2,8 @@
 
 import math
 import numbers
+import reprlib
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,8 @@ def real_array(values: Any, name: str) -> Floats:
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "biufO" or np.ma.is_masked(values):
+            raise TypeError
+        if array.dtype.kind == "O" and any(isinstance(v, str | bytes) for v in array.flat):
             raise TypeError
         return floats(array)
     except (TypeError, ValueError, OverflowError):
@@ -31,13 +35,29 @@ def finite_array(values: Any, name: str, shape: tuple[int, ...]) -> Floats:
     return array
 
 
+def real(value: Any) -> float | None:
+    """One real number of any type, as a float; None for anything else."""
+    if isinstance(value, np.ma.MaskedArray | np.timedelta64 | np.datetime64):
+        return None
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):  # an array or a tensor
+        value = value.item()
+    if not isinstance(value, numbers.Real | Decimal):
+        return None
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+    except ValueError:  # a signalling NaN
+        return math.nan
+
+
 def number(
     value: Any, name: str, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> float:
     """A finite number in ``[low, high]``, or in ``(low, high]`` if `above`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}")
-    result = float(value)
+    result = None if isinstance(value, bool | np.bool_) else real(value)
+    if result is None or not math.isfinite(result):
+        raise InputError(f"{name} must be a finite number, not {reprlib.repr(value)}")
     if result < low or result > high or (above and result == low):
         lower = f"above {low:g}" if above else f"at least {low:g}"
         upper = f" and at most {high:g}" if high < math.inf else ""

@@ -2,7 +2,10 @@
 
 import functools
 import math
+import sys
+import traceback
 import warnings
+from itertools import takewhile
 from typing import Any
 
 from structbandit.errors import DegenerateSetError, InputError
@@ -50,9 +53,17 @@ def _warned(arms: Any, complete: bool, noun: str) -> Any:
         warnings.warn(
             f"the learner plays a sample of {len(arms)} of the set's {noun} as arms, and may miss "
             "the best; raise max_arms, or use a SCRiBLe learner, which plays the whole set",
-            stacklevel=6,
+            stacklevel=_users_frame(),
         )
     return arms
+
+
+def _users_frame() -> int:
+    """The caller's `stacklevel` for the nearest line outside this package."""
+    modules = (
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))
+    )
+    return 1 + sum(1 for _ in takewhile(lambda name: name.startswith("structbandit."), modules))
 
 
 def _solid_chart(action_set: ActionSet, whole: ActionSet, scale: float) -> Chart:

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from structbandit.errors import EmptySetError, InputError
 from structbandit.kernels.explorer import Draw, Explorer
 from structbandit.kernels.jit import Floats, Ints, floats
+from structbandit.kernels.network import Network
 from structbandit.kernels.simplex import SimplexGeometry, simplex_geometry
 from structbandit.kernels.vertices import ArmExplorer, DikinVertexExplorer
 from structbandit.learners.charts.base import Chart
@@ -104,8 +105,11 @@ class VertexChart(ArmChart):
     """Extreme points of any set, as arms."""
 
     def __init__(self, action_set: ActionSet, vertices: Floats | sp.csr_array) -> None:
-        self._vertices = sp.csr_array(vertices)
-        super().__init__(action_set, self._vertices.shape[0])
+        self._vertices = sp.csr_array(vertices, dtype=float)
+        arms, size = self._vertices.shape
+        if not arms or size != action_set.center.size or not np.isfinite(self._vertices.data).all():
+            raise ValueError("the arms are not points of the set")
+        super().__init__(action_set, arms)
 
     def pull(self, losses: Floats) -> tuple[Floats, Floats]:
         return floats((self._vertices @ losses.T).T), np.zeros(len(losses))
@@ -160,6 +164,8 @@ class RouteArmChart(VertexChart):
     action_set: FlowPolytope
 
     def __init__(self, action_set: FlowPolytope, routes: list[Ints]) -> None:
+        if not all(_is_route(action_set._network, arcs) for arcs in routes):
+            raise ValueError("the arms are not routes of the network")
         self._routes = routes
         arms = np.repeat(np.arange(len(routes)), [len(arcs) for arcs in routes])
         entries = np.ones(len(arms)), (arms, action_set._link[np.concatenate(routes)])
@@ -169,7 +175,15 @@ class RouteArmChart(VertexChart):
         return {"routes": self._routes}
 
     def _closed(self, avoid: Iterable[Any]) -> Ints:
-        return np.flatnonzero(self._vertices[:, self.action_set._positions(avoid)].sum(axis=1))
+        down = np.zeros(self.action_set.shape)
+        down[self.action_set._positions(avoid)] = 1.0
+        return np.flatnonzero(self._vertices @ down)
 
     def _arm(self, arm: int) -> tuple[Any, Floats]:
         return self.action_set._route(self._routes[arm]), self._vector(arm)
+
+
+def _is_route(network: Network, arcs: Ints) -> bool:
+    """Whether the arcs lead from the first node to the last."""
+    tails, heads = network.tail[arcs].tolist(), network.head[arcs].tolist()
+    return bool(arcs.min() >= 0) and [*tails, len(network.first) - 2] == [0, *heads]
