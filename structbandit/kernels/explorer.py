@@ -10,9 +10,10 @@ from structbandit.kernels.jit import Floats, kernel_methods, scalars
 class Guide:
     """What an explorer is told for one draw. Kept in `scalars`."""
 
-    baseline: float  # a prediction of the loss, made before the draw
-    surplus: float  # the baseline, less the lowest loss seen
-    rare: float  # arms and links of lower probability take the lowest loss as their baseline
+    baseline: float  # what losses are measured from, where no forecast is kept
+    rare: float  # arms and links of lower probability have a lower baseline...
+    surplus: float  # ...by this much, so that a lucky draw cannot lock the learner onto them
+    least: float  # an importance weight is at most the inverse of this
     restricted: bool  # whether some arms or links are closed
 
 
@@ -26,8 +27,9 @@ class Outcome:
 
 @kernel_methods
 class Draw(NamedTuple):
-    """One action, with its estimator frozen: ``(loss - baseline)·direction + correction``.
+    """One action, with its estimator frozen.
 
+    The estimate is ``expected + (loss - baseline)·direction + correction``.
     All fields are views of `buffer`, so that one copy keeps a draw until its loss arrives.
     """
 
@@ -36,14 +38,15 @@ class Draw(NamedTuple):
     action: Floats  # the loss is linear in this
     direction: Floats
     correction: Floats
+    expected: Floats  # the forecast that the baseline came from
     path: Floats  # the arm played, or the arcs of the route
 
 
 def new_draw(width: int, size: int, depth: int) -> Draw:
     """A draw of `width` action coordinates, for a geometry of `size`, with paths up to `depth`."""
     header = len(Outcome.__annotations__)
-    buffer = np.zeros(header + width + 2 * size + depth)
-    ends = np.cumsum([header, width, size, size])
+    buffer = np.zeros(header + width + 3 * size + depth)
+    ends = np.cumsum([header, width, size, size, size])
     first, *parts = np.split(buffer, ends)
     return Draw(buffer, scalars(Outcome, over=first), *parts)
 
@@ -58,4 +61,4 @@ class Explorer(Protocol):
     def explore(
         self, geometry: Any, guide: Guide, normals: Floats, uniforms: Floats, draw: Draw
     ) -> None:
-        """Fill in `draw`, but for its baseline. The mean action is the geometry's point."""
+        """Fill in `draw`, but for the forecast. The mean action is the geometry's point."""

@@ -3,14 +3,15 @@
 import math
 from typing import NamedTuple
 
-from structbandit.kernels.dense import dot
+from structbandit.kernels.dense import copy, dot
 from structbandit.kernels.explorer import Draw, Explorer, Guide
+from structbandit.kernels.forecast import Forecast
 from structbandit.kernels.geometry import Geometry
 from structbandit.kernels.jit import Floats, kernel, kernel_methods
 from structbandit.kernels.statistics import Statistics
 
-# The running baseline is a plain mean at first, then forgets at this rate.
-BASELINE_RATE = 0.02
+# Importance weights up to the inverse of this are never tempered.
+MOST_TEMPERED = 0.05
 # After this many losses, one that lies further outside their range than `CLIP_RANGES` times its
 # width is clipped. A real change of scale widens the range fivefold a round, and soon passes.
 CLIP_AFTER = 8
@@ -20,8 +21,8 @@ CLIP_RANGES = 4.0
 class Pace:
     """How a task is played. Kept in `scalars`.
 
-    With S the sum of the estimates' squared dual norms after n losses, the step size is `step`
-    moved into ``[floor·√n, min(cap, warmup·√n)] / √S``; the upper end wins.
+    With S the sum over n losses of the squared dual norms of what the forecast missed, the step
+    size is `step` moved into ``[floor·√n, min(cap, warmup·√n)] / √S``; the upper end wins.
     """
 
     step: float
@@ -29,8 +30,11 @@ class Pace:
     warmup: float
     floor: float
     exact: bool  # whether each mirror step is solved to full accuracy
-    tracking: bool  # whether the baseline follows the losses, and wild losses are clipped
-    rare_power: float  # an arm is rare when its probability is below (η·surplus / this)^(1 / this)
+    forecasting: bool  # whether a forecast is kept, and wild losses are clipped
+    lookahead: float  # the step anticipates this many more rounds for each one forecast from
+    optimism: float  # a rare arm's surplus, in the forecast's root mean squared errors
+    temperance: float  # an importance weight is at most the rounds so far, over this
+    beta: float  # the Tsallis parameter by which arms are judged rare
     least_loss: float  # the range of valid losses
     most_loss: float
 
@@ -62,40 +66,47 @@ class Descent(NamedTuple):
     pace: Pace
     progress: Progress
     guide: Guide
+    forecast: Forecast
     total: Floats  # the sum of the loss estimates
-    estimate: Floats  # workspace
+    work: Floats
     draw: Draw
 
 
 @kernel
 def propose(geometry: Geometry, explorer: Explorer, task: Descent, noise: Noise, row: int) -> None:
     """The first half of a round: fill in ``task.draw``."""
-    explorer.explore(geometry, task.guide, noise.normals[row], noise.uniforms[row], task.draw)
-    task.draw.outcome.baseline = task.guide.baseline
+    draw, forecast = task.draw, task.forecast
+    explorer.explore(geometry, task.guide, noise.normals[row], noise.uniforms[row], draw)
+    if task.pace.forecasting:
+        draw.outcome.baseline = forecast.predict(draw.action) if forecast.fit.age else math.nan
+        copy(forecast.tilt, draw.expected)
+    else:
+        draw.outcome.baseline = task.guide.baseline
 
 
 @kernel
 def update(geometry: Geometry, statistics: Statistics, task: Descent, loss: float) -> None:
     """The second half of a round: learn from the loss of ``task.draw``."""
-    pace, progress, guide, draw = task.pace, task.progress, task.guide, task.draw
-    loss = _admit(pace, progress, guide, loss)
+    pace, progress, draw, forecast = task.pace, task.progress, task.draw, task.forecast
+    loss = _admit(pace, progress, loss)
     statistics.observe(draw.action, loss - progress.first_loss)
 
-    # A draw made before any loss was known has no baseline; the other draws' losses give it one.
-    baseline = guide.baseline if math.isnan(draw.outcome.baseline) else draw.outcome.baseline
-    residual = loss - baseline
+    baseline = draw.outcome.baseline
+    if math.isnan(baseline):  # drawn before any loss was known; the other draws' losses will do
+        baseline = forecast.fit.mean_loss if forecast.fit.age else loss
     for i in range(len(task.total)):
-        task.estimate[i] = residual * draw.direction[i] + draw.correction[i]
-        task.total[i] += task.estimate[i]
-    progress.stability += geometry.dual_norm2(task.estimate)
+        task.work[i] = (loss - baseline) * draw.direction[i] + draw.correction[i]
+        task.total[i] += draw.expected[i] + task.work[i]
+    progress.stability += geometry.dual_norm2(task.work)
     progress.step_size = _step_size(pace, progress)
-    geometry.step(task.total, progress.step_size, pace.exact)
 
-    if pace.tracking:
-        guide.baseline += (loss - guide.baseline) * max(1 / progress.rounds, BASELINE_RATE)
-        guide.surplus = guide.baseline - progress.lowest
-        threshold = progress.step_size * guide.surplus / pace.rare_power
-        guide.rare = threshold**2 if pace.rare_power == 0.5 else threshold ** (1 / pace.rare_power)
+    if pace.forecasting:
+        forecast.observe(draw.action, loss)
+        _advise(task)
+    ahead = pace.lookahead * forecast.fit.age
+    for i in range(len(task.total)):
+        task.work[i] = task.total[i] + ahead * forecast.tilt[i]
+    geometry.step(task.work, progress.step_size, pace.exact)
 
 
 @kernel
@@ -123,15 +134,13 @@ def play(
 
 
 @kernel
-def _admit(pace: Pace, progress: Progress, guide: Guide, loss: float) -> float:
+def _admit(pace: Pace, progress: Progress, loss: float) -> float:
     """Count a loss, and return it as it is to be learned from."""
     progress.paid += loss
     if progress.rounds == 0:
         progress.first_loss = progress.lowest = progress.highest = loss
-        if pace.tracking:
-            guide.baseline = loss
     margin = CLIP_RANGES * (progress.highest - progress.lowest)
-    if pace.tracking and progress.rounds >= CLIP_AFTER and margin > 0:
+    if pace.forecasting and progress.rounds >= CLIP_AFTER and margin > 0:
         loss = min(max(loss, progress.lowest - margin), progress.highest + margin)
     progress.rounds += 1
     progress.lowest, progress.highest = min(progress.lowest, loss), max(progress.highest, loss)
@@ -144,3 +153,14 @@ def _step_size(pace: Pace, progress: Progress) -> float:
         return pace.step if pace.step < math.inf else 0.0
     scale, age = 1 / math.sqrt(progress.stability), math.sqrt(progress.rounds)
     return min(max(pace.step, pace.floor * age * scale), min(pace.cap, pace.warmup * age) * scale)
+
+
+@kernel
+def _advise(task: Descent) -> None:
+    """Set the guide for the next draws of arms or routes."""
+    guide, beta = task.guide, task.pace.beta
+    guide.surplus = task.pace.optimism * math.sqrt(task.forecast.fit.error2)
+    # Below this probability, one estimate of that size would change it by a constant factor.
+    threshold = task.progress.step_size * guide.surplus / beta
+    guide.rare = threshold * threshold if beta == 0.5 else threshold ** (1 / beta)
+    guide.least = min(task.pace.temperance / task.progress.rounds, MOST_TEMPERED)

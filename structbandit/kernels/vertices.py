@@ -50,7 +50,7 @@ class ArmExplorer(NamedTuple):
             draw.direction[i] = 0.0
             draw.correction[i] = -surplus if (p[i] > 0) & (p[i] < rare) else 0.0
         arm = int(draw.path[0])
-        draw.direction[arm] = 1 / (p[arm] + self.gamma)
+        draw.direction[arm] = 1 / (max(p[arm], guide.least) + self.gamma)
         draw.correction[arm] *= 1 - draw.direction[arm]
 
 
@@ -161,9 +161,10 @@ class DikinVertexExplorer(NamedTuple):
 
 @kernel
 def _add_term(draw: Draw, guide: Guide, arc: int, probability: float, sign: float) -> None:
-    draw.direction[arc] += sign / probability
+    weight = sign / max(probability, guide.least)
+    draw.direction[arc] += weight
     if probability < guide.rare:
-        draw.correction[arc] += sign * guide.surplus / probability
+        draw.correction[arc] += weight * guide.surplus
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 
 from structbandit.kernels import rounds
 from structbandit.kernels.explorer import Draw, Guide, new_draw
+from structbandit.kernels.forecast import new_forecast
 from structbandit.kernels.geometry import start_at
 from structbandit.kernels.jit import Floats, floats, scalars
 from structbandit.kernels.rounds import Descent, Noise, Pace, Progress
@@ -26,8 +27,12 @@ class Manner(NamedTuple):
 
     explorer: Any
     exact: bool
-    baseline: float | None  # None to follow the losses
+    baseline: float | None  # None to measure losses from a forecast
     loss_range: tuple[float, float]
+    # See `Pace`.
+    lookahead: float = 0.0
+    optimism: float = 0.0
+    temperance: float = 0.0
 
 
 class NoiseStream:
@@ -68,7 +73,9 @@ class Player:
         self.noise = NoiseStream(rng, manner.explorer.appetite, chart.work)
         draw = new_draw(chart.width, chart.size, chart.depth)
         vectors = np.zeros(chart.size), np.zeros(chart.size)
-        self.task = Descent(scalars(Pace), scalars(Progress), scalars(Guide), *vectors, draw)
+        records = scalars(Pace), scalars(Progress), scalars(Guide)
+        forecast = new_forecast(chart.width, chart.link, 1 / chart.extent)
+        self.task = Descent(*records, forecast, *vectors, draw)
 
     def begin(self, setting: Setting, start: Floats, statistics: Statistics) -> None:
         """Start a task at x₁ = `start`."""
@@ -76,20 +83,20 @@ class Player:
         self.setting, self.statistics = setting, statistics
         self.geometry = self._chart.geometry(setting.beta)
         self._chart.run(start_at)(self.geometry, floats(start))
-        task.total.fill(0.0)
-        for record in (task.progress, task.guide):
+        for array in (task.total, *task.forecast.state.values()):
+            array.fill(0.0)
+        for record in self._records.values():
             set_fields(record, dict.fromkeys(fields_of(record), 0))
-        task.guide.baseline = np.nan if manner.baseline is None else manner.baseline
+        task.guide.baseline = manner.baseline or 0.0
         task.progress.step_size = setting.step if setting.step < np.inf else 0.0
         least_loss, most_loss = manner.loss_range
         pace = {
-            "exact": manner.exact,
-            "tracking": manner.baseline is None,
-            "rare_power": setting.beta or 0.5,
+            "forecasting": manner.baseline is None,
+            "beta": setting.beta or 0.5,
             "least_loss": least_loss,
             "most_loss": most_loss,
         }
-        set_fields(task.pace, setting._asdict() | pace)
+        set_fields(task.pace, manner._asdict() | setting._asdict() | pace)
 
     def propose(self, opened: Floats | None) -> Draw:
         """Draw an action from among the open ones. The draw lasts until the next call."""
@@ -134,8 +141,8 @@ class Player:
     def state(self) -> dict[str, Any]:
         return {
             "setting": self.setting._asdict(),
-            "progress": fields_of(self.task.progress),
-            "guide": fields_of(self.task.guide),
+            **{name: fields_of(record) for name, record in self._records.items()},
+            "forecast": self.task.forecast.state,
             "total": self.task.total,
             "geometry": self.geometry.state,
             "statistics": self.statistics.state,
@@ -145,12 +152,18 @@ class Player:
     def restore(self, state: dict[str, Any], statistics: Statistics) -> None:
         setting = Setting(**{name: float(value) for name, value in state["setting"].items()})
         self.begin(setting, self._chart.center(setting.beta), statistics)
-        set_fields(self.task.progress, state["progress"])
-        set_fields(self.task.guide, state["guide"])
+        for name, record in self._records.items():
+            set_fields(record, state[name])
+        overwrite(self.task.forecast.state, state["forecast"])
         overwrite({"total": self.task.total}, state)
         overwrite(self.geometry.state, state["geometry"])
         overwrite(statistics.state, state["statistics"])
         self.noise.restore(state["noise"])
+
+    @property
+    def _records(self) -> dict[str, Any]:
+        task = self.task
+        return {"progress": task.progress, "guide": task.guide, "fit": task.forecast.fit}
 
     @functools.cached_property
     def _propose(self) -> Callable[..., None]:

@@ -25,6 +25,9 @@ from structbandit.sets.flow import FlowPolytope
 
 # The first task's step size comes from the divergence to this many extreme points, at this offset.
 RADIUS_SAMPLES, RADIUS_OFFSET = 4, 0.03
+# See `Pace`. A neglected arm is tried again only if it seems worse by less than
+# OPTIMISM / (1 + LOOKAHEAD) errors, so the two must grow together.
+LOOKAHEAD, OPTIMISM, TEMPERANCE = 4.0, 4.0, 3.0
 
 
 class Family(NamedTuple):
@@ -85,6 +88,9 @@ def _adaptive(chart: Chart, family: Family, options: Options, has_start: bool) -
     # A cap on exploration and a step size of the user's are promises about the exact iterates.
     exact = bool(options.exploration or options.step_size)
     manner = Manner(explorer, exact, baseline, options.loss_range or (-MAX_LOSS, MAX_LOSS))
+    if baseline is None:
+        lookahead = 0.0 if options.step_size else LOOKAHEAD
+        manner = manner._replace(lookahead=lookahead, optimism=OPTIMISM, temperance=TEMPERANCE)
     if options.step_size:
         return Parts(chart, manner, _fixed(betas[0], options.step_size, has_start), regress=True)
     radii = [_radius(chart, beta) for beta in betas]

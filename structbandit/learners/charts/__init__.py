@@ -18,6 +18,7 @@ from structbandit.learners.charts.routes import RouteChart
 from structbandit.learners.charts.solid import SolidChart
 from structbandit.sets.ball import Ball
 from structbandit.sets.base import ActionSet, ShrunkSet
+from structbandit.sets.conic import ConicSet
 from structbandit.sets.custom import CustomSet
 from structbandit.sets.flow import FlowPolytope
 from structbandit.sets.simplex import Simplex
@@ -82,7 +83,7 @@ def _solid_chart(action_set: ActionSet, whole: ActionSet, scale: float) -> Chart
             work=1e5,
             interpreted=True,
         )
-    if not hasattr(whole, "_form"):
+    if not isinstance(whole, ConicSet):
         raise InputError(f"no learner knows {type(whole).__name__}; wrap it in a CustomSet")
     form = whole._form
     if form.is_ball:  # of radius √2, since the Hessian at the centre is the identity

@@ -8,7 +8,7 @@ import numpy as np
 
 from structbandit.kernels.explorer import Draw, Explorer
 from structbandit.kernels.geometry import Geometry
-from structbandit.kernels.jit import Floats, compiled, specialised
+from structbandit.kernels.jit import Floats, Ints, compiled, ints, specialised
 from structbandit.sets.base import ActionSet
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -85,6 +85,12 @@ class Chart(ABC):
     @abstractmethod
     def opened(self, avoid: Iterable[Any]) -> Floats:
         """1 for each action coordinate that is in service and 0 for the rest."""
+
+    @property
+    def link(self) -> Ints:
+        """The action coordinate of each of the point's; empty if they are the same."""
+        link = ints(self.tilt(np.arange(self.width, dtype=float)))
+        return link[:0] if np.array_equal(link, np.arange(self.width)) else link
 
     def tilt(self, cost: Floats) -> Floats:
         """A cost as a linear function of points."""

@@ -23,6 +23,8 @@ TRUSTED_OFFSET = 0.1
 SLOWEST, FASTEST, DEFAULT_GRID = 0.25, 30.0, 13
 # The usual S is the median over this many tasks.
 RECENT = 5
+# The bound charges η·S/2. Looking ahead along the forecast doubles what a large step costs.
+STABILITY_PRICE = 1.0
 # Within a task, η is lowered once S passes this multiple of the usual...
 HEADROOM = 2.0
 # ...and raised if S is on course for less than this share of it, as in a smaller unit of loss.
@@ -34,7 +36,7 @@ WARMUP = 0.5
 class LeaderTuner:
     """Tunes ``κ = η·√S``, which has no unit, along with ε and β.
 
-    A setting's score is ``min_u [B(u ‖ x₁)/η + <c, u>] + η·S/2``, over √S: the paper's bound before
+    A setting's score is ``min_u [B(u ‖ x₁)/η + <c, u>] + η·S``, over √S: the paper's bound before
     it fixes the comparator u. The cost c is a posterior draw; with the mean, a learner that does
     not explore would conclude that all tasks are alike.
 
@@ -91,7 +93,7 @@ class LeaderTuner:
                 for eps, row in zip(OFFSETS, table, strict=True):
                     start = shrunk(mean_optimum, center, eps)
                     chart.run(regularised_costs)(geometry, start, cost, kappas, row)
-            table += kappas / 2
+            table += STABILITY_PRICE * kappas
         self._scores = keep * self._scores + scores
 
     def _note(self, stability: float) -> None:

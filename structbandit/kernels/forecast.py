@@ -1,0 +1,108 @@
+"""A running guess at the current cost vector, fitted to the latest losses in O(width) a round.
+
+Importance weighting is unbiased but slow. The forecast speeds it up in two ways: the estimator
+weighs only what the forecast missed, and the mirror step looks ahead along it, as in optimistic
+mirror descent (Rakhlin and Sridharan 2013). The sum of the estimates corrects it where it is wrong.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from structbandit.kernels.dense import copy, fill
+from structbandit.kernels.jit import Floats, Ints, kernel, kernel_methods, scalars
+
+# The running means are plain means at first, then forget at this rate.
+LEVEL_RATE = 0.02
+# The round of age a out of n weighs about (1 - a/n) to this power.
+FADING = 2.0
+# The forecast starts over when its recent squared errors average this many times the usual.
+# One error counts for at most ERROR_CAP times the usual, so that it takes a run of them.
+UPSET, ERROR_CAP = 4.0, 12.0
+RECENT_RATE, USUAL_RATE, SETTLED = 1 / 8, 1 / 200, 16
+
+
+class Fit:
+    """How the forecast is doing. Kept in `scalars`."""
+
+    age: int  # rounds since it last started over
+    mean_loss: float
+    error2: float  # the mean squared error, at LEVEL_RATE
+    recent_error2: float
+    usual_error2: float
+
+
+@kernel_methods
+class Forecast(NamedTuple):
+    """A Kalman filter with a diagonal covariance, in units of the noise variance."""
+
+    fit: Fit
+    vague: float  # the variance of a cost of which nothing is known
+    cost: Floats
+    variance: Floats
+    mean_action: Floats
+    link: Ints  # the action coordinate of each of the point's; empty if they are the same
+    tilt: Floats  # the cost over the point's coordinates
+
+    @property
+    def state(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in ("cost", "variance", "mean_action", "tilt")}
+
+    def predict(self, action: Floats) -> float:
+        """The loss expected of an action."""
+        loss = self.fit.mean_loss
+        for i in range(len(action)):
+            loss += self.cost[i] * (action[i] - self.mean_action[i])
+        return loss
+
+    def observe(self, action: Floats, loss: float) -> None:
+        fit = self.fit
+        error, learnable = loss - fit.mean_loss, 0.0
+        for i in range(len(action)):
+            deviation = action[i] - self.mean_action[i]
+            error -= self.cost[i] * deviation
+            learnable += self.variance[i] * deviation * deviation
+        if fit.age == 0 or _upset(fit, error * error):
+            _start_over(self, action, loss)
+            return
+        fit.age += 1
+        rate, fading = max(1 / fit.age, LEVEL_RATE), 1 + FADING / fit.age
+        precision = 1 / (1 + learnable)
+        for i in range(len(action)):
+            deviation = action[i] - self.mean_action[i]
+            gain = self.variance[i] * deviation * precision
+            self.cost[i] += gain * error
+            variance = self.variance[i] * (1 - gain * deviation) * fading
+            self.variance[i] = variance if variance < self.vague else self.vague
+            self.mean_action[i] += rate * deviation
+        fit.mean_loss += rate * (loss - fit.mean_loss)
+        for i in range(len(self.link)):
+            self.tilt[i] = self.cost[self.link[i]]
+
+
+def new_forecast(width: int, link: Ints, vague: float) -> Forecast:
+    """A forecast that has seen nothing."""
+    cost, variance, mean_action = np.zeros(width), np.zeros(width), np.zeros(width)
+    tilt = np.zeros(len(link)) if len(link) else cost
+    return Forecast(scalars(Fit), float(vague), cost, variance, mean_action, link, tilt)
+
+
+@kernel
+def _upset(fit: Fit, error2: float) -> bool:
+    """Count a squared error. Returns whether the latest ones show that the costs have changed."""
+    fit.error2 += (error2 - fit.error2) * max(1 / fit.age, LEVEL_RATE)
+    capped = min(error2, ERROR_CAP * fit.usual_error2)
+    fit.recent_error2 += (capped - fit.recent_error2) * RECENT_RATE
+    upset = fit.age > SETTLED and fit.recent_error2 > UPSET * fit.usual_error2
+    counted = capped if fit.age > SETTLED and capped > 0 else error2
+    fit.usual_error2 += (counted - fit.usual_error2) * max(1 / fit.age, USUAL_RATE)
+    return upset
+
+
+@kernel
+def _start_over(forecast: Forecast, action: Floats, loss: float) -> None:
+    forecast.fit.age, forecast.fit.mean_loss, forecast.fit.recent_error2 = 1, loss, 0.0
+    fill(0.0, forecast.cost)
+    fill(0.0, forecast.tilt)
+    fill(forecast.vague, forecast.variance)
+    copy(action, forecast.mean_action)
