@@ -32,6 +32,7 @@ class Pace:
     exact: bool  # whether each mirror step is solved to full accuracy
     forecasting: bool  # whether a forecast is kept, and wild losses are clipped
     lookahead: float  # the step anticipates this many more rounds for each one forecast from
+    patience: float  # after this many rounds it looks half as far ahead as that
     optimism: float  # a rare arm's surplus, in the forecast's root mean squared errors
     temperance: float  # an importance weight is at most the rounds so far, over this
     beta: float  # the Tsallis parameter by which arms are judged rare
@@ -103,7 +104,7 @@ def update(geometry: Geometry, statistics: Statistics, task: Descent, loss: floa
     if pace.forecasting:
         forecast.observe(draw.action, loss)
         _advise(task)
-    ahead = pace.lookahead * forecast.fit.age
+    ahead = pace.lookahead * forecast.fit.age * progress.rounds / (progress.rounds + pace.patience)
     for i in range(len(task.total)):
         task.work[i] = task.total[i] + ahead * forecast.tilt[i]
     geometry.step(task.work, progress.step_size, pace.exact)

@@ -31,6 +31,7 @@ class Manner(NamedTuple):
     loss_range: tuple[float, float]
     # See `Pace`.
     lookahead: float = 0.0
+    patience: float = 0.0
     optimism: float = 0.0
     temperance: float = 0.0
 

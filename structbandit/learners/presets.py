@@ -28,6 +28,9 @@ RADIUS_SAMPLES, RADIUS_OFFSET = 4, 0.03
 # See `Pace`. A neglected arm is tried again only if it seems worse by less than
 # OPTIMISM / (1 + LOOKAHEAD) errors, so the two must grow together.
 LOOKAHEAD, OPTIMISM, TEMPERANCE = 4.0, 4.0, 3.0
+# Rounds for each dimension before the forecast is half trusted. With exact losses it would
+# otherwise settle on the best arm so far before it has tried the rest.
+PATIENCE = 3.0
 
 
 class Family(NamedTuple):
@@ -89,8 +92,12 @@ def _adaptive(chart: Chart, family: Family, options: Options, has_start: bool) -
     exact = bool(options.exploration or options.step_size)
     manner = Manner(explorer, exact, baseline, options.loss_range or (-MAX_LOSS, MAX_LOSS))
     if baseline is None:
-        lookahead = 0.0 if options.step_size else LOOKAHEAD
-        manner = manner._replace(lookahead=lookahead, optimism=OPTIMISM, temperance=TEMPERANCE)
+        manner = manner._replace(
+            lookahead=0.0 if options.step_size else LOOKAHEAD,
+            patience=PATIENCE * chart.dim,
+            optimism=OPTIMISM,
+            temperance=TEMPERANCE,
+        )
     if options.step_size:
         return Parts(chart, manner, _fixed(betas[0], options.step_size, has_start), regress=True)
     radii = [_radius(chart, beta) for beta in betas]
