@@ -90,7 +90,8 @@ def _cones(rows: Rows, dims: Any) -> tuple[Rows, list[Cone]]:
     if not maps:
         return rows, curved
     rotated = rows[dims.nonneg : start].combined(sp.block_diag(maps), RESOLUTION)
-    return stack([rows[: dims.nonneg], rotated, rows[start:]]), curved
+    exact = Rows.of(rotated.matrix, rotated.constant)  # the 1 - 1 of a square leaves no error
+    return stack([rows[: dims.nonneg], exact, rows[start:]]), curved
 
 
 def _rotation(matrix: Sparse, start: int, size: int) -> Sparse:

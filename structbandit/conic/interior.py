@@ -64,6 +64,10 @@ class Found(NamedTuple):
     vanishing: Depths
     certain: Depths
 
+    @property
+    def is_interior(self) -> bool:
+        return not self.vanishing.all().any()
+
 
 class Search:
     """One search of ``{v : matrix @ v in cones}``, for a matrix of full column rank.
@@ -101,7 +105,7 @@ class Search:
                 if vanishing.any() and (vanishing == found.certain.all()).all():
                     return found
         found = self._face(history)
-        if found is None or not found.vanishing.all().any():
+        if found is None or found.is_interior:
             raise NumericalError(
                 "cannot tell in double precision whether the set has an interior; state its "
                 "implicit equalities with ==, and use variables of similar sizes near the origin"

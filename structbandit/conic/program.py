@@ -12,7 +12,7 @@ from structbandit.conic.rows import Rows, diagonal, largest, stack
 from structbandit.conic.shapes import Piece, Shape, blocks
 from structbandit.errors import EmptySetError
 from structbandit.kernels.cones import Cone, Cones, product
-from structbandit.kernels.jit import Bools, Ints
+from structbandit.kernels.jit import Bools, Floats, Ints
 
 # A sum that cancels to this share of its terms is zero: some thousands of roundings.
 RESOLUTION = 1e-12
@@ -91,6 +91,11 @@ class Program:
             equalities=variables[:0],
             labels=self.labels[kept],
         )
+
+    def shifted(self, origin: Floats) -> Program:
+        """The program, which has no equalities, with its variables measured from `origin`."""
+        identity = Rows.of(diagonal(np.ones(len(origin))), origin)
+        return self.substituted(identity, np.arange(len(origin)))
 
     def without_rows(self, redundant: Bools) -> Program:
         """The program less the marked linear rows."""

@@ -1,5 +1,6 @@
 """From a declared program to one that is bounded and has an interior, or to a refusal."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -14,14 +15,18 @@ from structbandit.conic.limits import check_dense, check_variables
 from structbandit.conic.presolve import presolved
 from structbandit.conic.program import CONTRADICTION, Program, empty_set
 from structbandit.conic.rows import Rows, diagonal, largest, stack
-from structbandit.conic.scaling import equilibrated, normalised
+from structbandit.conic.scaling import equilibrated, normalised, rescaled
 from structbandit.conic.shapes.base import FACE_ACCURACY
-from structbandit.errors import DegenerateSetError, NumericalError, UnboundedSetError
+from structbandit.errors import DegenerateSetError, EmptySetError, NumericalError, UnboundedSetError
 from structbandit.kernels.cones import product
 from structbandit.kernels.jit import Bools, Floats, Ints
 
 # Each round removes a constraint or a dimension, and real sets need a handful.
 MAX_ROUNDS = 100
+# Rows of unit size whose Gram matrix has no eigenvalue below this, for each row, have full rank.
+CLEARLY_FULL_RANK = 1e-11
+# The search stops at slacks of the order of the tolerance; its point is good to this many of them.
+POINT_ERROR = 100
 
 
 def reduce(program: Program, describe: Callable[[Ints], str]) -> ConicForm:
@@ -36,11 +41,11 @@ def reduce(program: Program, describe: Callable[[Ints], str]) -> ConicForm:
         check_dense(max(len(program.slacks), len(program.output)), len(program.labels))
         program, along_lines = _without_lines(equilibrated(program))
         unbounded |= along_lines
-        found = _search_set(program)
-        if found.certain.all().any():
+        program, found = _searched(program)
+        if not found.is_interior:
             program = _on_face(program, found)
             continue
-        receding, along_rays = _receded(program)
+        receding, along_rays = _receded(program, _point(found))
         unbounded |= along_rays
         if unbounded.any():
             raise UnboundedSetError(
@@ -55,7 +60,7 @@ def reduce(program: Program, describe: Callable[[Ints], str]) -> ConicForm:
             )
         else:
             implicit = stated - int((~program.helpers).sum())
-            return centred(program, found.point[:-1] / found.point[-1], implicit)
+            return centred(program, _point(found), implicit)
     raise NumericalError("the set's constraints could not be reduced; state them more simply")
 
 
@@ -73,6 +78,9 @@ def _without_lines(program: Program) -> tuple[Program, Bools]:
     """Fix the variables that can move without changing any slack; also, what moves with them."""
     equalities = normalised(Rows.of(program.slacks.matrix))
     lines, free = Rows.of(program.output.matrix), np.arange(len(program.labels))
+    dense = equalities.matrix.toarray()
+    if (np.linalg.eigvalsh(dense.T @ dense) > CLEARLY_FULL_RANK * len(dense)).all():
+        return program, np.zeros(len(lines), bool)
     while equalities.matrix.nnz:
         step, rest, equalities = solved_densely(
             equalities, program.helpers[free], program.tolerance
@@ -82,6 +90,26 @@ def _without_lines(program: Program) -> tuple[Program, Bools]:
     if len(free):
         program = _keeping(program, ~np.isin(np.arange(len(program.labels)), free))
     return program, lines.counts > 0
+
+
+def _searched(program: Program) -> tuple[Program, Found]:
+    """Look for an interior point; for curved cones a second time, from where the first ended.
+
+    Far from the origin, units reflect where a set is rather than how wide. That can hide the
+    interior of a cone, whose depth is a product of slacks.
+    """
+    found = _search_set(program)
+    if program.curved and not found.is_interior:
+        moved = equilibrated(program.shifted(_point(found) * found.lasting[:-1]))
+        with contextlib.suppress(NumericalError, EmptySetError):
+            if (again := _search_set(moved)).is_interior:
+                return moved, again
+    return program, found
+
+
+def _point(found: Found) -> Floats:
+    """The point of the set, from that of the cone over it."""
+    return found.point[:-1] / found.point[-1]
 
 
 def _search_set(program: Program) -> Found:
@@ -110,10 +138,26 @@ def _on_face(program: Program, found: Found) -> Program:
             pieces[k] = shape.face(slack[part], vanishing)
     if zero.any():
         return program.pinned(zero[: program.linear]).with_pieces(pieces)
-    return replace(program, tolerance=FACE_ACCURACY).with_pieces(pieces)
+    # The face is taken to pass through the point found, so its equalities cannot disagree there.
+    program = _inexact(program, _point(found)).with_pieces(pieces)
+    return replace(program, equalities=Rows.of(program.equalities.matrix))
 
 
-def _receded(program: Program) -> tuple[Program | None, Bools]:
+def _inexact(program: Program, point: Floats) -> Program:
+    """The program about to take in numerically found data, with its origin at a point of the set.
+
+    The looser tolerance then applies to the set's width, and not to its distance from zero.
+    """
+    program = program.shifted(point)
+    share = min(1, POINT_ERROR * program.tolerance / FACE_ACCURACY)
+    slacks, output = (
+        replace(rows, size=np.maximum(np.abs(rows.constant), share * rows.size))
+        for rows in (program.slacks, program.output)
+    )
+    return replace(program, slacks=slacks, output=output, tolerance=FACE_ACCURACY)
+
+
+def _receded(program: Program, inside: Floats) -> tuple[Program | None, Bools]:
     """Look for a direction in which the variables can grow without limit.
 
     Returns None if there is none, else the program with its cones replaced by their tangent cones
@@ -122,7 +166,7 @@ def _receded(program: Program) -> tuple[Program | None, Bools]:
     growing = np.zeros(len(program.output), bool)
     if not len(program.labels):
         return None, growing
-    program = equilibrated(program, constants=False)
+    program, units = rescaled(program, constants=False)
     dense = program.slacks.matrix.toarray()
     found = Search(program.cones, dense, np.abs(dense), program.tolerance).run(program.tolerance)
     if found is None:
@@ -130,6 +174,8 @@ def _receded(program: Program) -> tuple[Program | None, Bools]:
     direction = found.point * found.lasting
     direction[np.abs(direction) < CONTRADICTION * np.abs(direction).max()] = 0
     growing = _change(program.output, direction) != 0
+    if any(marks.any() for marks in found.vanishing.curved):
+        program = _inexact(program, inside / units)
     return _tangent(program, _change(program.slacks, direction), found.vanishing), growing
 
 
@@ -146,6 +192,4 @@ def _tangent(program: Program, change: Floats, vanishing: Depths) -> Program:
         for k, (shape, part) in enumerate(program.blocks())
         if (change[part] * shape.signs).max() > 0
     }
-    if any(marks.any() for marks in vanishing.curved):
-        program = replace(program, tolerance=FACE_ACCURACY)
     return program.without_rows(~vanishing.flat[: program.linear]).with_pieces(pieces)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import LinearOperator, cg
 
 from structbandit.conic.program import Program
 from structbandit.conic.rows import Rows, Sparse, diagonal, largest, owners, stack, without
@@ -15,14 +15,21 @@ from structbandit.kernels.jit import Floats
 OUTLIER_DIGITS = 4
 # The pull towards the present units. It decides only where the entries say nothing.
 RIDGE = 1e-10
+# Factors are rounded to powers of two, so a rough fit will do.
 REWEIGHTINGS = 10
+SOLVER_ACCURACY = 1e-6
 SOLVER_STEPS = 100
 # A coefficient this far below its row's largest is the rounding error of a zero.
 NOISE = 1e-15
 
 
-def equilibrated(program: Program, *, constants: bool = True) -> Program:
-    """The same set, with variables scaled by powers of two and rows by symmetries of the cones.
+def equilibrated(program: Program) -> Program:
+    """The same set, with variables scaled by powers of two and rows by symmetries of the cones."""
+    return rescaled(program, constants=True)[0]
+
+
+def rescaled(program: Program, *, constants: bool) -> tuple[Program, Floats]:
+    """The equilibrated program, and its variables' units in terms of the old ones.
 
     Without `constants` the units suit the recession cone instead.
     """
@@ -40,12 +47,13 @@ def equilibrated(program: Program, *, constants: bool = True) -> Program:
     maps = [diagonal(_power_of_two(flat[: program.linear]))]
     maps += [shape.scaled(2.0 ** row_digits[part]) for shape, part in program.blocks()]
     count = len(program.slacks)
-    return replace(
+    program = replace(
         program,
         slacks=rows[:count].combined(sp.block_diag(maps, format="csr"), program.tolerance),
         equalities=rows[count:],
         output=program.output.after(units, 0),
     )
+    return program, units.matrix.diagonal()
 
 
 def normalised(rows: Rows) -> Rows:
@@ -77,13 +85,10 @@ def _fit(matrix: Sparse, symmetries: Sparse) -> tuple[Floats, Floats]:
     shortfall = np.log2(largest(matrix, empty=1))[row] - digits
     for _ in range(REWEIGHTINGS if matrix.nnz else 0):
         weights = 1 / (1 + (shortfall / OUTLIER_DIGITS) ** 2) ** 2
-        links = sp.csr_array((weights, column, matrix.indptr), shape=(m, n))
-        totals = [diagonal(links.sum(axis=axis)) for axis in (1, 0)]
-        normal = lift.T @ sp.block_array([[totals[0], links], [links.T, totals[1]]]) @ lift
-        pulls = weights * residual
-        step = _solve(
-            normal, lift.T @ np.r_[np.bincount(row, pulls, m), np.bincount(column, pulls, n)]
-        )
+        pulls = np.r_[
+            np.bincount(row, weights * residual, m), np.bincount(column, weights * residual, n)
+        ]
+        step = _solve(sp.csr_array((weights, column, matrix.indptr), shape=(m, n)), lift, pulls)
         fit -= step
         shifts = lift @ fit
         residual = digits + shifts[row] + shifts[m + column]
@@ -94,11 +99,17 @@ def _fit(matrix: Sparse, symmetries: Sparse) -> tuple[Floats, Floats]:
     return symmetries @ whole[:split], whole[split:]
 
 
-def _solve(matrix: Sparse, right: Floats) -> Floats:
-    """Conjugate gradients with a diagonal preconditioner; a rough answer will do."""
-    matrix = matrix + diagonal(np.full(len(right), RIDGE))
-    scale = diagonal(matrix.diagonal() ** -0.5)
-    solution, _ = cg(
-        scale @ matrix @ scale, scale @ right, rtol=1e-7, atol=RIDGE, maxiter=SOLVER_STEPS
-    )
-    return scale @ solution
+def _solve(links: Sparse, lift: Sparse, pulls: Floats) -> Floats:
+    """Roughly solve the normal equations of the fit, whose entries have the weights `links`."""
+    m, back, down = links.shape[0], links.T, lift.T
+    totals = np.r_[links.sum(axis=1), links.sum(axis=0)]
+    scale = (down.power(2) @ totals + RIDGE) ** -0.5
+
+    def normal(step: Floats) -> Floats:
+        shifts = lift @ (scale * step)
+        across = np.concatenate([links @ shifts[m:], back @ shifts[:m]])
+        return scale * (down @ (totals * shifts + across) + RIDGE * scale * step)
+
+    operator = LinearOperator((len(scale), len(scale)), normal, dtype=float)
+    right = scale * (down @ pulls)
+    return scale * cg(operator, right, rtol=SOLVER_ACCURACY, atol=RIDGE, maxiter=SOLVER_STEPS)[0]
