@@ -14,8 +14,9 @@ from structbandit.kernels.network import Network
 # Unsigned, which spares compiled code the test for an index counted from the end.
 Indices = NDArray[np.uint32]
 
-# Past this many entries in the factor, a round takes seconds and the analysis a gigabyte.
+# Past these, the analysis takes a gigabyte, or one factorisation more than a second.
 MAX_FILL = 10_000_000
+MAX_OPERATIONS = 2_000_000_000
 
 
 class Pattern(NamedTuple):
@@ -103,15 +104,16 @@ def _filled_columns(early: Ints, late: Ints, nodes: int) -> list[Ints]:
     neighbours: dict[int, set[int]] = {node: set() for node in range(nodes)}
     for column, row in zip(early.tolist(), late.tolist(), strict=True):
         neighbours[column].add(row)
-    columns, fill = [], 0
+    columns, fill, operations = [], 0, 0
     for column in range(nodes - 1):
         rows = sorted(neighbours.pop(column))
         neighbours[rows[0]].update(rows[1:])
         columns.append(np.array(rows, np.int64))
-        fill += len(rows)
-        if fill > MAX_FILL:
+        fill, operations = fill + len(rows), operations + len(rows) ** 2 // 2
+        if fill > MAX_FILL or operations > MAX_OPERATIONS:
             raise LimitError(
-                f"the network is too densely connected: its Laplacian's factor has over "
-                f"{MAX_FILL:,} entries; pass a smaller part of the graph, or a lower max_hops"
+                f"the network is too large: factoring its Laplacian takes over {MAX_FILL:,} "
+                f"entries or {MAX_OPERATIONS:,} operations; pass a smaller part of the graph, "
+                "or a lower max_hops"
             )
     return columns

@@ -22,6 +22,7 @@ from structbandit.sets.flow_layout import Layout, lay_out
 from structbandit.sets.flow_links import Edge, Links, read_links
 from structbandit.sets.flow_routes import Route, RouteIndex, pick_routes
 from structbandit.sets.flow_shape import flows_of
+from structbandit.sets.flow_solid import solid_flows
 from structbandit.sets.flow_state import from_state, to_state
 from structbandit.sets.validation import count
 
@@ -177,8 +178,8 @@ class FlowPolytope(ActionSet):
             out = out[named & (original[head[out]] == there)]
             if not len(out):
                 raise InputError(
-                    f"the route leaves the set at link {edge!r}; a max_hops of {len(edges)} "
-                    "would keep every route of its length"
+                    f"the route leaves the set at link {edge!r}; `kept` marks the links in use, "
+                    "and max_hops keeps every route up to a length"
                 )
             arcs.append(out[self._weights[self._link[out]].argmin()])
             here = head[arcs[-1]]
@@ -250,9 +251,7 @@ class FlowPolytope(ActionSet):
 
     @cached_property
     def _polytope(self) -> ActionSet:
-        from structbandit.sets.polytope import projected_polytope
-
-        return projected_polytope(self._flows.copies, self._flows.balance, self._flows.supply)
+        return solid_flows(self._flows)
 
     def _labels(self) -> Sequence[Hashable]:
         if self._links.directed:

@@ -6,13 +6,14 @@ perturbed, and last the cheapest route through each remaining link.
 """
 
 import heapq
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from structbandit.kernels.jit import Bools, Floats, ints
+from structbandit.kernels.jit import Bools, Floats, Ints, ints
 from structbandit.sets.flow_digraph import Digraph
 
 # Each link is lengthened by this share of a route, so that ties and zero weights go to the route
@@ -87,13 +88,15 @@ def _likely_routes(graph: Digraph, length: Floats) -> list[list[int]]:
     """Shortest routes under perturbed weights. Those whose rarest link is commonest come first."""
     rng = np.random.default_rng(0)
     matrix = graph.matrix(length)
-    routes = []
+    wins: Counter[tuple[int, ...]] = Counter()
     for _ in range(SCENARIOS):
         matrix.data = length * rng.lognormal(0, SPREAD, len(length))
-        routes.append(graph.shortest(matrix))
-    pairs = [graph.pairs(ints(route[:-1]), ints(route[1:])) for route in routes]
-    uses = np.bincount(np.concatenate(pairs))
-    return [routes[i] for i in np.argsort([-uses[each].min() for each in pairs], kind="stable")]
+        wins[tuple(graph.shortest(matrix))] += 1
+    pairs = {route: graph.pairs(ints(route[:-1]), ints(route[1:])) for route in wins}
+    uses = np.zeros(len(length))
+    for route, count in wins.items():
+        uses[pairs[route]] += count
+    return [list(route) for route in sorted(wins, key=lambda route: -uses[pairs[route]].min())]
 
 
 class _Part:
@@ -107,7 +110,7 @@ class _Part:
         self.arcs: set[tuple[int, int]] = set()
         self.add_detour(route)
 
-    def pairs(self, graph: Digraph) -> np.ndarray:
+    def pairs(self, graph: Digraph) -> Ints:
         """The graph's numbers for the arcs."""
         return graph.pairs(*ints(list(self.arcs)).T)
 

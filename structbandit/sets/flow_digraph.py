@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from structbandit.errors import DegenerateSetError, EmptySetError
-from structbandit.kernels.jit import Floats, Ints, ints
+from structbandit.kernels.jit import Bools, Floats, Ints, ints
 from structbandit.sets.flow_links import Links
 
 
@@ -107,5 +107,5 @@ def hop_counts(tail: Ints, head: Ints, start: int, size: int) -> Floats:
     return csgraph.dijkstra(joined, indices=start, unweighted=True)
 
 
-def _reached(tail: Ints, head: Ints, start: int, size: int) -> np.ndarray:
+def _reached(tail: Ints, head: Ints, start: int, size: int) -> Bools:
     return np.isfinite(hop_counts(tail, head, start, size))

@@ -58,12 +58,12 @@ class Flows:
         return -float(np.log(flow).sum()) if gauge < math.inf and flow.min() > 0 else math.inf
 
     def gradient(self, x: Floats) -> Floats:
-        return self.copies @ self._circulation(-1 / x[self.link])
+        return self.copies @ self.circulation(-1 / x[self.link])
 
     def hessian(self, x: Floats) -> Floats:
         hessian = self._blank_hessian()
-        half = self._circulation(np.diag(x[self.link] ** -2.0))
-        hessian[np.ix_(self.link, self.link)] = self._circulation(half.T)
+        half = self.circulation(np.diag(x[self.link] ** -2.0))
+        hessian[np.ix_(self.link, self.link)] = self.circulation(half.T)
         return hessian
 
     def _blank_hessian(self) -> Floats:
@@ -78,7 +78,7 @@ class Flows:
     def _laplacian(self) -> SuperLU:
         return _factor(self.balance @ self.balance.T)
 
-    def _circulation(self, vectors: Floats) -> Floats:
+    def circulation(self, vectors: Floats) -> Floats:
         """The orthogonal projection onto the arc vectors that balance at every node."""
         return vectors - self.balance.T @ self._laplacian.solve(self.balance @ vectors)
 
@@ -145,7 +145,7 @@ class ProjectedFlows(Flows):
                 f"and this set has {len(kept):,}; lower max_hops"
             )
         copies = self.copies[kept]
-        gram = [copies @ self._circulation((self.link == link).astype(float)) for link in kept]
+        gram = [copies @ self.circulation((self.link == link).astype(float)) for link in kept]
         orthogonal, triangle, order = linalg.qr(np.array(gram), pivoting=True)
         rank = int(np.sum(np.abs(triangle.diagonal()) > RANK_TOLERANCE))
         basis = np.zeros((len(self.kept), rank))

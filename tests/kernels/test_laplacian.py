@@ -46,7 +46,8 @@ def test_the_order_fills_in_far_less_than_the_band():
     assert len(analyse(grid_network(side)).pattern.row) < side**3 / 3
 
 
-def test_too_much_fill_is_refused(monkeypatch):
-    monkeypatch.setattr(elimination, "MAX_FILL", 100)
-    with pytest.raises(LimitError, match="100 entries"):
+@pytest.mark.parametrize("limit", ["MAX_FILL", "MAX_OPERATIONS"])
+def test_too_large_a_factor_is_refused(monkeypatch, limit):
+    monkeypatch.setattr(elimination, limit, 123)
+    with pytest.raises(LimitError, match="123"):
         analyse(grid_network(8))

@@ -101,6 +101,22 @@ def test_constraints_describe_the_set(K, corners):
     assert least == pytest.approx((corners @ cost).min(), abs=1e-6)
 
 
+def test_the_solid_set_has_the_same_shape_and_barrier(K, corners):
+    solid, x = K._solid(), inside(corners)
+    assert solid.dim == K.dim and solid.gauge(x) == pytest.approx(K.gauge(x), rel=1e-5)
+    np.testing.assert_allclose(solid.center, K.center, atol=1e-6)
+    assert solid.barrier.bregman(x, K.center) == pytest.approx(K.barrier.bregman(x, K.center), 1e-5)
+
+
+def test_a_learner_on_the_shrunk_set_stays_in_it(K):
+    shrunk, cost = K.shrink(0.5), np.random.default_rng(0).random(K.shape)
+    learner = sb.SCRiBLe(shrunk, 30, rng=0)
+    for _ in range(30):
+        decision = learner.ask()
+        assert shrunk.contains(decision.action)
+        learner.tell(decision, cost @ decision.action)
+
+
 def test_lift_inverts_the_projection(K, corners):
     for x in (corners[-1], inside(corners)):
         flow = K._lift(x)
