@@ -1,4 +1,4 @@
-"""The only module that knows about numba.
+"""With `learners.binding`, the only module that knows about numba.
 
 A kernel is an ordinary Python function, or a method of a NamedTuple of arrays. Called as it
 stands it runs in the interpreter; called through `compiled`, it and all that it calls run as
@@ -94,15 +94,6 @@ def compiled(function: F) -> F:
         return _dispatcher(function, _tuple_classes(args))(*args)
 
     return cast(F, call)
-
-
-def specialised(function: F, *examples: Any) -> F:
-    """Like `compiled`, but some 10 µs a call faster, because it does not look at types.
-
-    Every call must pass exactly the types, dtypes and layouts of `examples`.
-    """
-    dispatcher = _dispatcher(function, _tuple_classes(examples))
-    return dispatcher.compile(tuple(numba.typeof(each) for each in examples))
 
 
 def floats(values: ArrayLike) -> Floats:

@@ -81,6 +81,8 @@ class Player:
     def begin(self, setting: Setting, start: Floats, statistics: Statistics) -> None:
         """Start a task at x₁ = `start`."""
         manner, task = self._manner, self.task
+        for name in ("_propose", "_update"):  # they are bound to the last task's parts
+            vars(self).pop(name, None)
         self.setting, self.statistics = setting, statistics
         self.geometry = self._chart.geometry(setting.beta)
         self._chart.run(start_at)(self.geometry, floats(start))
@@ -104,11 +106,11 @@ class Player:
         explorer, task, noise = self._manner.explorer, self.task, self.noise
         noise.ready()
         if opened is None:
-            self._propose(self.geometry, explorer, task, noise.block, noise.row)
+            self._propose(noise.row)
         else:
             explorer.open[:], task.guide.restricted = opened, True
             try:
-                self._propose(self.geometry, explorer, task, noise.block, noise.row)
+                self._propose(noise.row)
             finally:
                 task.guide.restricted = False
         noise.row += 1
@@ -122,7 +124,7 @@ class Player:
     def update(self, frozen: Floats, loss: float) -> None:
         """Learn from the loss of an earlier draw."""
         self.recall(frozen)
-        self._update(self.geometry, self.statistics, self.task, loss)
+        self._update(loss)
 
     def play(self, losses: Floats) -> tuple[Floats, int]:
         """Play the first rows of flat loss vectors, as far as the noise lasts.
@@ -168,9 +170,10 @@ class Player:
 
     @functools.cached_property
     def _propose(self) -> Callable[..., None]:
-        examples = self.geometry, self._manner.explorer, self.task, self.noise.block, 0
-        return self._chart.run(rounds.propose, *examples)
+        parts = self.geometry, self._manner.explorer, self.task, self.noise.block
+        return self._chart.bind(rounds.propose, *parts, last=int)
 
     @functools.cached_property
     def _update(self) -> Callable[..., None]:
-        return self._chart.run(rounds.update, self.geometry, self.statistics, self.task, 0.0)
+        parts = self.geometry, self.statistics, self.task
+        return self._chart.bind(rounds.update, *parts, last=float)

@@ -72,6 +72,8 @@ def record_state(record: TaskRecord) -> dict[str, Any]:
 
 def record_from_state(state: dict[str, Any]) -> TaskRecord:
     """The inverse of `record_state`, for the records that learners make."""
+    if state["cost"].shape != state["optimum"].shape:
+        raise ValueError("a task's cost and optimum differ in shape")
     return TaskRecord(
         rounds=int(state["rounds"]),
         loss=float(state["loss"]),

@@ -49,7 +49,10 @@ def store(tree: Any, *, whole: bool = False) -> Any:
 def rebuild(stored: dict[str, Any], given: ActionSet | None) -> ActionSet:
     """The stored set. If the user gave one it must be the same, and is returned where it can be."""
     if given is None:
-        return _rebuild(stored, None)
+        rebuilt = _rebuild(stored, None)
+        if not identical(store(rebuilt), stored):
+            raise ValueError("the parts of its set do not fit together")
+        return rebuilt
     if not isinstance(given, ActionSet):
         raise CheckpointError(f"action_set must be an action set, not {type(given).__name__}")
     if identical(stored, store(given)):

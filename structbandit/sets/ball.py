@@ -8,13 +8,18 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structbandit.errors import LimitError
+from structbandit.errors import InputError, LimitError
 from structbandit.kernels.jit import Floats
 from structbandit.sets.base import MAX_COORDINATES, ActionSet
 from structbandit.sets.validation import count, finite_array, number
 
 if TYPE_CHECKING:
     import cvxpy as cp
+
+# Within this and its inverse, the Hessian's 1 / radius² stays finite.
+MAX_RADIUS = 1e100
+# Below this share of the centre's size, rounding a point moves it past the tolerance of `contains`.
+LEAST_RELATIVE_RADIUS = 1e-9
 
 
 class Ball(ActionSet):
@@ -37,8 +42,13 @@ class Ball(ActionSet):
         dim = count(dim, "dim")
         if dim > MAX_COORDINATES:
             raise LimitError(f"a ball has at most {MAX_COORDINATES:,} dimensions, not {dim:,}")
-        self._radius = number(radius, "radius", 0, above=True)
+        self._radius = number(radius, "radius", 1 / MAX_RADIUS, MAX_RADIUS)
         middle = np.zeros(dim) if center is None else finite_array(center, "center", (dim,))
+        if self._radius < LEAST_RELATIVE_RADIUS * np.abs(middle).max():
+            raise InputError(
+                "radius is too small beside center for double precision; "
+                "put the ball at the origin, and add center to its actions"
+            )
         super().__init__(middle, dim, nu=2)
 
     @property

@@ -126,7 +126,7 @@ def _checked_arms(arms: int | Iterable[Hashable]) -> Sequence[Hashable]:
         raise InputError("arms must be a count or a list of labels; a string or set is neither")
     labels = (
         tuple(arm for _, arm in zip(range(MAX_COORDINATES + 1), arms, strict=False))
-        if isinstance(arms, Iterable) and np.iterable(arms)
+        if isinstance(arms, Iterable) and np.iterable(arms)  # an array of shape () is not
         else range(min(count(arms, "arms", 0), MAX_COORDINATES + 1))
     )
     if not labels:
@@ -138,6 +138,8 @@ def _checked_arms(arms: int | Iterable[Hashable]) -> Sequence[Hashable]:
             [(commonest, times)] = Counter(labels).most_common(1)
         except TypeError as error:
             raise InputError(f"the arms' labels must be hashable: {error}") from None
+        if any(isinstance(label, float) and math.isnan(label) for label in labels):
+            raise InputError("an arm's label is NaN, which equals nothing; give that arm a name")
         if times > 1:
             raise InputError(f"the arm {commonest!r} appears {times} times; labels must differ")
     return labels

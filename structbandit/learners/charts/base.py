@@ -8,7 +8,8 @@ import numpy as np
 
 from structbandit.kernels.explorer import Draw, Explorer
 from structbandit.kernels.geometry import Geometry
-from structbandit.kernels.jit import Floats, Ints, compiled, ints, specialised
+from structbandit.kernels.jit import Floats, Ints, compiled, ints
+from structbandit.learners.binding import bound
 from structbandit.sets.base import ActionSet
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -104,6 +105,10 @@ class Chart(ABC):
         """What a checkpoint needs, beyond the set, to make this very chart again."""
         return {}
 
-    def run(self, kernel: F, *examples: Any) -> F:
-        """The kernel, ready to run on this chart's geometry; specialised, given examples."""
-        return specialised(kernel, *examples) if examples else compiled(kernel)
+    def run(self, kernel: F) -> F:
+        """The kernel, ready to run on this chart's geometry."""
+        return compiled(kernel)
+
+    def bind(self, kernel: Callable[..., Any], *parts: Any, last: type) -> Callable[[Any], Any]:
+        """Like `run`, with all arguments but the last given once, so that a call is cheap."""
+        return bound(kernel, *parts, last=last)

@@ -14,6 +14,7 @@ from structbandit.kernels.jit import Floats, floats, ints
 from structbandit.kernels.network import depth, shortest_route
 from structbandit.kernels.vertices import DikinVertexExplorer, RouteExplorer
 from structbandit.learners.charts.base import Chart
+from structbandit.learners.state import fields_of
 from structbandit.sets.flow import FlowPolytope, Route
 
 
@@ -76,10 +77,9 @@ class RouteChart(Chart):
         return self.action_set._lift(x)
 
     def present(self, draw: Draw) -> tuple[Route, Floats, float]:
-        vector = np.zeros(self.action_set.shape)
-        vector[self._links] = draw.action
-        arcs = draw.path[: draw.outcome.length].astype(np.int64)
-        return self.action_set._route(arcs), vector, float(draw.outcome.probability)
+        outcome = fields_of(draw.outcome)
+        arcs = draw.path[: outcome["length"]].astype(np.int64)
+        return self.action_set._route(arcs), self.action_set._vector(arcs), outcome["probability"]
 
     def recommend(self, tilt: Floats | None, point: Floats, opened: Floats | None) -> Route:
         if tilt is None:  # the route most likely to be drawn

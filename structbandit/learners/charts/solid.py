@@ -64,7 +64,9 @@ class SolidChart(Chart):
         return loss + (constant - loss @ self._origin) * level
 
     def push(self, point: Floats) -> Floats:
-        return (self._origin + np.dot(self._basis, point)).reshape(self._shape)
+        x = np.dot(self._basis, point)
+        x += self._origin
+        return x.reshape(self._shape)
 
     def embed(self, x: Floats) -> Floats:
         gauge = self.action_set.gauge(x.reshape(self._shape))
@@ -83,8 +85,13 @@ class SolidChart(Chart):
             "pass a set with tighter limits to end_task(next_set=...)"
         )
 
-    def run(self, kernel: F, *examples: Any) -> F:
-        return kernel if self._interpreted else super().run(kernel, *examples)
+    def run(self, kernel: F) -> F:
+        return kernel if self._interpreted else super().run(kernel)
+
+    def bind(self, kernel: Callable[..., Any], *parts: Any, last: type) -> Callable[[Any], Any]:
+        if self._interpreted:
+            return functools.partial(kernel, *parts)
+        return super().bind(kernel, *parts, last=last)
 
     @functools.cached_property
     def _inverse(self) -> tuple[Floats | float, Floats]:
