@@ -122,10 +122,11 @@ def run(
 @app.command()
 def demo(jobs: Jobs = 1, out: Out = None, as_json: AsJson = False) -> None:
     """Compare learners on a declared portfolio and on a grid. It needs no file."""
-    from structbandit.studies.demo import demo_design
+    from structbandit.studies.demo import compiling_ahead, demo_design
 
     _note("The first run compiles the learners' kernels; later runs find them cached.")
-    _run(demo_design(), out or Path("structbandit-demo"), jobs, None, as_json)
+    with compiling_ahead():
+        _run(demo_design(), out or Path("structbandit-demo"), jobs, None, as_json)
 
 
 @app.command()

@@ -146,4 +146,4 @@ def test_englands_best_fixed_route(capsys):
         "1",
     ]
     (row,) = as_json(capsys, "route", DATA / "series" / "E2_edge_table.csv", *options)["summary"]
-    assert row["best_fixed"] == row["best_fixed_in_graph"] == pytest.approx(98.6326, abs=5e-5)
+    assert [row["best_fixed"], row["best_fixed_in_graph"]] == pytest.approx([98.6326] * 2, abs=5e-5)

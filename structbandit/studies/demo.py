@@ -1,23 +1,50 @@
 """Two small studies that need no file and no network."""
 
-import cvxpy as cp
+import contextlib
+import subprocess
+import sys
+from collections.abc import Iterator
 
 from structbandit.sets.convex import ConvexSet
 from structbandit.sets.flow import FlowPolytope
+from structbandit.studies.comparison import run
 from structbandit.studies.design import Case, Design
 from structbandit.studies.environments import Similar
 from structbandit.studies.networks import grid_network
 from structbandit.studies.roster import Named
 
+_LEARNERS = {name: Named(name) for name in ("meta", "paper", "restart", "centre")}
+
 
 def demo_design() -> Design:
     """A portfolio declared in CVXPY, and routing on a grid, each with similar tasks."""
+    cases = [_portfolio(), _grid()]
+    return Design(cases, _LEARNERS, tasks=20, rounds=500, seeds=[0, 1, 2, 3], title="Demo")
+
+
+@contextlib.contextmanager
+def compiling_ahead() -> Iterator[None]:
+    """Have another process fill the cache with the grid's kernels while the portfolio's compile."""
+    command, silence = [sys.executable, "-m", __name__], subprocess.DEVNULL
+    with subprocess.Popen(command, stdout=silence, stderr=silence) as process:
+        try:
+            yield
+        finally:
+            process.terminate()
+
+
+def _portfolio() -> Case:
+    import cvxpy as cp
+
     w = cp.Variable(6)
     portfolio = ConvexSet(w, [cp.sum(w) == 1, cp.norm1(w) <= 1.6, cp.norm(w) <= 0.7])
+    return Case("portfolio", portfolio, "similar tasks", Similar())
+
+
+def _grid() -> Case:
     grid = grid_network(5)
-    cases = [
-        Case("portfolio", portfolio, "similar tasks", Similar()),
-        Case("5 x 5 grid", FlowPolytope(grid, "0,0", "4,4"), "similar tasks", Similar(), grid),
-    ]
-    learners = {name: Named(name) for name in ("meta", "paper", "restart", "centre")}
-    return Design(cases, learners, tasks=20, rounds=500, seeds=[0, 1, 2, 3], title="Demo")
+    return Case("5 x 5 grid", FlowPolytope(grid, "0,0", "4,4"), "similar tasks", Similar(), grid)
+
+
+if __name__ == "__main__":
+    run(Design([_grid()], _LEARNERS, tasks=2, rounds=20, seeds=[0]))

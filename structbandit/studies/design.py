@@ -55,6 +55,12 @@ class Design:
                 f"{MAX_TASK_SIZE:,} losses; use fewer rounds"
             )
         _check_rows(len(self.cases) * len(self.learners) * len(self.seeds) * tasks)
+        for case in self.cases:
+            if isinstance(case.environment, Replay):
+                case.environment._check_tasks(tasks)
+            for learner in self.learners.values():
+                if isinstance(learner, Named):
+                    learner.check_options(case.action_set)
 
 
 def seed_list(seeds: int | Iterable[int]) -> list[int]:

@@ -37,6 +37,7 @@ ENVIRONMENTS: dict[str, Any] = {
 _PLURALS = {"sets": "set", "environments": "environment", "learner": "learners"}
 # What word processors and other habits put into a line of TOML, and what to do about it.
 _HINTS = {
+    "```": "remove the lines of backticks",
     r"[“”‘’]": "use straight quotes",
     "[\u00a0\u2000-\u200b\u202f]": "the line holds an invisible or no-break space; retype it",
     r'"[^"]*\\[^"]*"': "write a path with / or in 'single quotes'",
@@ -66,6 +67,8 @@ def design_of(
     table = {_PLURALS.get(folded(key), key): value for key, value in table.items()}
     table = schema.with_known_keys(table, list(schema.StudyFile.model_fields))
     table |= {key: value for key, value in overrides.items() if value is not None}
+    if "set" not in table:
+        raise InputError('a study needs a [set] table, such as kind = "ball" and dim = 10')
     study = schema.parsed(schema.StudyFile, table)
     seeds = seed_list(study.seeds)
     learners = numbered([_learner(entry) for entry in study.learners or []])
@@ -107,17 +110,18 @@ def _parse_toml(path: Path, text: str) -> dict[str, Any]:
 
 
 def _learner(entry: dict[str, Any]) -> tuple[str, Named]:
-    options = {key.lower().replace("-", "_"): value for key, value in entry.items()}
+    options = _snake_case(entry)
     name = options.pop("name", None)
     if "kind" not in options:
         raise InputError('a learner needs a kind, such as kind = "meta"')
-    learner = Named(options.pop("kind"), options)
+    kind = options.pop("kind")
+    learner = Named(kind, {key: _number_if_text(value) for key, value in options.items()})
     return str(name or learner.kind), learner
 
 
 def _sweep(entry: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
     """One named table for each combination of the values that are given as lists."""
-    options = {key.lower(): value for key, value in entry.items()}
+    options = _snake_case(entry)
     name = options.pop("name", None)
     if "kind" in options:
         options["kind"] = lookup(options["kind"], ENVIRONMENTS, "kind of environment")
@@ -166,11 +170,23 @@ def _environment(kind: str, table: dict[str, Any], chosen: ChosenSet) -> Any:
     valid = [name for name in inspect.signature(cls).parameters if name != "graph"]
     options = schema.with_known_keys(table, [*valid, "kind", "name"])
     options = {key: value for key, value in options.items() if key in valid}
+    options = {key: _number_if_text(value) for key, value in options.items()}
     if cls is not environments.Congestion:
         return cls(**options)
     if chosen.graph is None:
         raise InputError("it needs a network or a grid")
     return cls(chosen.graph, **options)
+
+
+def _snake_case(table: dict[str, Any]) -> dict[str, Any]:
+    return schema.with_known_keys(table, list({key.lower().replace("-", "_") for key in table}))
+
+
+def _number_if_text(value: Any) -> Any:
+    for kind in (int, float) if isinstance(value, str) else ():
+        with contextlib.suppress(ValueError):
+            return kind(value)
+    return value
 
 
 def _check_cases(cases: int) -> None:

@@ -15,7 +15,7 @@ from structbandit.studies.records import NetworkMap
 # Kamada and Kawai's layout takes about a second at this size, and is quadratic.
 _MAX_LAID_OUT = 200
 # The map shows the kept links and this share of their extent on each side.
-_MARGIN = 0.25
+_MARGIN = 0.2
 # Coordinates within these bounds that are not all whole numbers are taken for degrees.
 _LONGITUDE, _LATITUDE = 180, 90
 
@@ -63,8 +63,8 @@ def _around(given: dict[Hashable, Floats], needed: list[Hashable]) -> dict[Hasha
     middle, half = (core.max(axis=0) + core.min(axis=0)) / 2, np.ptp(core, axis=0).max() / 2 or 1.0
     in_degrees = (np.abs(core) <= (_LONGITUDE, _LATITUDE)).all() and (core % 1).any()
     stretch = np.array([np.cos(np.radians(middle[1])) if in_degrees else 1, 1]) / half
-    reach = np.inf if len(given) <= _MAX_LAID_OUT else half * (1 + 2 * _MARGIN)
-    near = {node: at for node, at in given.items() if np.abs(at - middle).max() <= reach}
+    reach = np.inf if len(given) <= _MAX_LAID_OUT else np.ptp(core, axis=0) / 2 + 2 * _MARGIN * half
+    near = {node: at for node, at in given.items() if (np.abs(at - middle) <= reach).all()}
     return {node: (at - middle) * stretch for node, at in near.items()}
 
 

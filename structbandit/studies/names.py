@@ -1,6 +1,7 @@
 """Looking up names that people typed, and naming the nearest when there is no such name."""
 
 import difflib
+import unicodedata
 from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
@@ -14,7 +15,8 @@ _MAX_LISTED = 14
 
 def folded(name: object) -> str:
     """The name without letter case, spaces or punctuation."""
-    return "".join(letter for letter in str(name).casefold() if letter.isalnum())
+    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    return "".join(letter for letter in text if letter.isalnum())
 
 
 def lookup(typed: object, names: Iterable[Name], what: str) -> Name:
@@ -39,6 +41,15 @@ def unknown(typed: object, names: Iterable[object], what: str) -> str:
         return message
     more = ", ..." if len(valid) > _MAX_LISTED else ""
     return f"{message}; choose from {', '.join(valid[:_MAX_LISTED])}{more}"
+
+
+def twins(names: Iterable[Name]) -> tuple[Name, Name] | None:
+    """The first two names that differ only in case and separators, if there are any."""
+    seen: dict[str, Name] = {}
+    for name in names:
+        if (first := seen.setdefault(_without_separators(name), name)) != name:
+            return first, name
+    return None
 
 
 def _without_separators(name: object) -> str:

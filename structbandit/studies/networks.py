@@ -1,7 +1,9 @@
 """Networks, nodes and link attributes, from the names that users type."""
 
 import importlib.resources
+import logging
 import numbers
+import re
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
@@ -12,11 +14,14 @@ import numpy as np
 from structbandit.errors import InputError
 from structbandit.io import read_graph
 from structbandit.kernels.jit import Floats
-from structbandit.studies.names import folded, lookup, unknown
+from structbandit.studies.names import folded, lookup, twins, unknown
+
+logger = logging.getLogger(__name__)
 
 HOPS = "hops"
-# Attributes that measure a link, best first. A unit may follow, as in "Length (m)".
-_USUAL_WEIGHTS = ("freeflowtime", "traveltime", "weight", "cost", "time", "dist", "length")
+# Attributes that measure a link, best first. A unit may follow, as in "Length (m)" or "time_s".
+_USUAL_WEIGHTS = "freeflowtime traveltime weight cost time latency delay dist distance length"
+_UNIT = re.compile(r"[(\[].*|[_ ](m?s|sec|seconds|min|minutes|hr?|hours|k?m|mi|miles)$", re.I)
 _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
 
 
@@ -28,7 +33,10 @@ def open_network(name: str, folder: Path = Path()) -> Any:
     if not path.exists():
         hint = "; a topohub name looks like sndlib/geant" if not path.suffix else ""
         raise InputError(missing_file(path) + hint)
-    return read_graph(path)
+    graph = read_graph(path)
+    if pair := twins(node for node in graph if isinstance(node, str) and node[:1].isalpha()):
+        logger.warning("%s has both %r and %r, which count as two nodes", path, *pair)
+    return graph
 
 
 def missing_file(path: Path) -> str:
@@ -69,11 +77,17 @@ def find_weight(graph: Any, typed: str | None) -> str | None:
     if typed is not None:
         found = lookup(typed, dict.fromkeys([*names, HOPS]), "link attribute")
         return found if found in names else None
-    for usual in _USUAL_WEIGHTS:
+    for usual in _USUAL_WEIGHTS.split():
         for name in names:
-            if folded(name).startswith(usual) and link_values(graph, name) is not None:
+            if folded(_UNIT.sub("", str(name))) == usual and _is_mostly_numbers(graph, name):
                 return name
     return None
+
+
+def _is_mostly_numbers(graph: Any, name: str) -> bool:
+    """A weight with a few gaps is still chosen, so that the gaps are reported, not passed over."""
+    found = [isinstance(value, numbers.Real) for *_, value in graph.edges(data=name)]
+    return 2 * sum(found) > len(found)
 
 
 def link_values(graph: Any, name: str) -> Floats | None:

@@ -90,7 +90,6 @@ class Named:
     ) -> Any:
         """The learner. `loss_range` is costly, and is called only for the paper's preset."""
         factory = KINDS[self.kind].factory(action_set)
-        self._check_options(factory)
         options = KINDS[self.kind].options | self.options
         paper = options.get("preset") == "paper"
         if paper or factory is NeverRestarted:
@@ -99,8 +98,9 @@ class Named:
             options["loss_range"] = loss_range()
         return factory(action_set, rounds, rng=rng, **options)
 
-    def _check_options(self, factory: type) -> None:
-        parameters = inspect.signature(factory).parameters.values()
+    def check_options(self, action_set: ActionSet) -> None:
+        """Refuse options that the learner for this set does not take."""
+        parameters = inspect.signature(KINDS[self.kind].factory(action_set)).parameters.values()
         valid = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
         valid = [name for name in valid if name not in ("rng", "base")]
         for key in self.options:

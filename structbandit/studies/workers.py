@@ -68,8 +68,9 @@ def _on_cluster(jobs: list[Job], scheduler: Any) -> Iterator[list[Replication]]:
         _warm_up(jobs)
         futures = [client.submit(job.run, pure=False) for job in jobs]
         stack.callback(client.cancel, futures)
+        finished = distributed.as_completed(futures, loop=client.loop)
         try:
-            yield from (future.result() for future in distributed.as_completed(futures))
+            yield from (future.result() for future in finished)
         except distributed.KilledWorker:
             raise StructBanditError(
                 "one replication was lost with several workers in turn; they may lack memory"

@@ -35,8 +35,13 @@ def by_hand(learner, losses):
 
 
 def regrets(learner, tasks):
-    trace = sb.simulate(learner, tasks)
-    return trace.regret
+    """Through the fast path, which `simulate` does not know."""
+    found, K = [], learner.action_set
+    for losses in tasks:
+        total = losses.sum(axis=0)
+        found.append(learner._play(losses).sum() - total @ K.opt(total))
+        learner.end_task()
+    return np.array(found)
 
 
 @pytest.mark.parametrize("kind", SET_KINDS)
@@ -117,6 +122,13 @@ def test_thompson_survives_odd_tasks(kind, carry):
         regrets(cls(K, 200, rng=0), tasks) for cls in (partial(Thompson, carry=carry), NoLearning)
     )
     assert learned[-1] < 0.1 * centre[-1]
+
+
+def test_thompson_settles_at_once_where_costs_are_the_weights():
+    graph = nx.DiGraph()
+    graph.add_weighted_edges_from([("s", "t", 5), ("s", "a", 1), ("a", "t", 1)])
+    K = sb.FlowPolytope(graph, "s", "t", weight="weight")
+    assert regrets(Thompson(K, 200, rng=0), [np.tile([5.0, 1, 1], (200, 1))])[0] <= 5 * 3
 
 
 def test_thompson_refuses_a_huge_set():

@@ -9,7 +9,7 @@ import structbandit as sb
 from structbandit.errors import FileFormatError, InputError
 from structbandit.studies.comparison import run
 from structbandit.studies.files import read_study
-from structbandit.studies.networks import find_node, find_weight
+from structbandit.studies.networks import find_node, find_weight, open_network
 
 ROOT = Path(__file__).parents[2]
 CLEAN = """\
@@ -63,6 +63,7 @@ def test_a_file_gives_what_compare_does(tmp_path):
         (CLEAN, "utf-16"),
         ("# Zürich\n" + CLEAN, "cp1252"),
         (CLEAN.upper(), "utf-8"),
+        (CLEAN.replace("2.5", '"2.5"').replace("simplex", "ｓｉｍｐｌｅｘ"), "utf-8"),
         (CLEAN.replace("half_life", "half-life").replace("[set]", "[[sets]]"), "utf-8"),
         (CLEAN.replace("= 10", '= "10"').replace("seeds = 2", 'seeds = "2"'), "utf-8"),
         (CLEAN.replace("= 2\n", "= 2.0\n"), "utf-8"),
@@ -119,15 +120,23 @@ def test_nodes_are_found_by_id_then_by_name():
             find_node(graph, typed)
 
 
-def test_the_usual_weight_is_one_that_every_link_has():
-    graph = nx.Graph(
-        [
-            (0, 1, {"Length (m)": 5, "cost": 1, "timezone": 1}),
-            (1, 2, {"Length (m)": 7, "timezone": 1}),
-        ]
-    )
-    assert [find_weight(graph, typed) for typed in (None, "hops", "COST")] == [
-        "Length (m)",
-        None,
-        "cost",
-    ]
+def test_the_usual_weight_is_a_number_on_most_links():
+    graph = nx.path_graph(4)
+    nx.set_edge_attributes(graph, 1, "timezone")
+    nx.set_edge_attributes(graph, {(0, 1): 1}, "cost")
+    nx.set_edge_attributes(graph, {(0, 1): 5, (1, 2): 7}, "Length (m)")
+    found = [find_weight(graph, typed) for typed in (None, "hops", "COST")]
+    assert found == ["Length (m)", None, "cost"]
+
+
+def test_a_gap_in_the_usual_weight_is_reported(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to,time\ns,a,1\na,t,2\ns,t,\n")
+    text = '[set]\nkind = "network"\nnetwork = "links.csv"\nsource = "s"\ntarget = "t"'
+    with pytest.raises(FileFormatError, match=r"'s', 't'.*time|time.*'s', 't'"):
+        design(tmp_path, text)
+
+
+def test_nodes_that_differ_only_in_case_get_a_warning(tmp_path, caplog):
+    (tmp_path / "links.csv").write_text("from,to\nHome,Work\nhome,Park\n")
+    assert len(open_network("links.csv", tmp_path)) == 4
+    assert "both 'Home' and 'home'" in caplog.text

@@ -62,7 +62,11 @@ class Baseline(ABC):
 
     def _play(self, losses: Floats) -> Floats:
         """What ask and tell would pay against a table of losses, a batch at a time."""
-        table, paid, done = losses.reshape(len(losses), -1), np.empty(len(losses)), 0
+        table, paid, done = (
+            losses.reshape(-1, self.action_set.center.size),
+            np.empty(len(losses)),
+            0,
+        )
         while done < len(table):
             vectors = self._take(len(table) - done)
             batch = slice(done, done + len(vectors))

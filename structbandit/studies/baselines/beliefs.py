@@ -20,6 +20,10 @@ _CONFIDENCE = 3.0
 # The noise is never taken for less than this share of the variance of the signal, which keeps the
 # posterior's precision well conditioned on exact losses.
 _NOISE_FLOOR = 1e-6
+# Nor is the signal taken for less than this share of the noise: no data could raise it again.
+_SIGNAL_FLOOR = 0.03
+# Values that differ by less than this share of their size count as equal.
+_ROUNDING = 1e-10
 # Before any loss is seen, costs are thought to be within about this share of the usual ones.
 _FIRST_SPREAD = 0.3
 # Candidates for the variance between tasks, as multiples of the variance of what they share.
@@ -90,15 +94,19 @@ class FreshBelief:
     def _knows_unit(self) -> bool:
         """Whether there is a posterior; at first, sets the noise and the variance if it can."""
         if not self._noise and self._scatter.count >= _WARM_UP:
-            self._fit_level()
-            evidence = self._evidence()
-            if evidence.yy > 0 and evidence.zz.trace() > _NOISE_FLOOR:
-                self._noise = evidence.yy / self._scatter.count
-                self._variance = evidence.yy / evidence.zz.trace()
-                self._earlier = self._noise, self._variance
-            else:  # nothing has varied yet, so look farther afield
-                self._multiple = 0.0
+            self._fit_unit()
         return self._noise > 0 and len(self._span.basis) > 0
+
+    def _fit_unit(self) -> None:
+        """Take all that the prior mean leaves of the losses for noise, and for signal as well."""
+        self._fit_level()
+        evidence, variation = self._evidence(), self._scatter.products[0, 0]
+        if variation <= (_ROUNDING * self._scatter.mean[0]) ** 2 or evidence.zz.trace() < _ROUNDING:
+            self._multiple = 0.0  # nothing has varied yet, so look farther afield
+            return
+        left = max(evidence.yy, _NOISE_FLOOR * variation)
+        self._noise, self._variance = left / self._scatter.count, left / evidence.zz.trace()
+        self._earlier = self._noise, self._variance
 
     def _fit_level(self) -> None:
         if self._usual_total > 0:
@@ -111,6 +119,7 @@ class FreshBelief:
         freedom = max(self._scatter.count - 1 - posterior.fitted, 0)
         noise = (posterior.residual + _CONFIDENCE * self._earlier[0]) / (freedom + _CONFIDENCE)
         self._noise = max(noise, _NOISE_FLOOR * self._variance)
+        self._variance = max(self._variance, _SIGNAL_FLOOR * self._noise / self._usual.size)
         return posterior
 
     def _fit_variance(self, posterior: Posterior) -> None:

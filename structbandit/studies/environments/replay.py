@@ -51,7 +51,10 @@ class Replay(Environment):
     def generate(
         self, action_set: ActionSet, tasks: int, rounds: int, rng: Any = None
     ) -> Iterator[Floats]:
-        if tasks > self.tasks:
-            raise InputError(f"the costs hold {self.tasks} tasks, so {tasks} cannot be replayed")
+        self._check_tasks(tasks)
         for task in self._costs[:tasks]:
             yield task[np.arange(rounds) * len(task) // rounds] if self._stretch else task
+
+    def _check_tasks(self, tasks: int) -> None:
+        if tasks > self.tasks:
+            raise InputError(f"the costs hold {self.tasks} tasks, so {tasks} cannot be replayed")

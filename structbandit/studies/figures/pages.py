@@ -21,6 +21,7 @@ from structbandit.studies.store import FIGURES, write_atomically
 # In inches. A figure of two columns fills the text width of a page.
 _FULL_WIDTH, _SINGLE_WIDTH, _LEGEND_ROW = 6.75, 5.4, 0.22
 _PANELS_A_PAGE = 8
+_SHORTEST_SWEEP = 3
 _LEGEND_LETTERS = 76  # that fit on one row
 
 
@@ -133,8 +134,9 @@ def save_all(drawings: list[Drawing], folder: Path) -> None:
 
 
 def _overview(outcomes: list[Outcome], styles: Styles) -> Iterator[Drawing]:
-    if len(outcomes) == 1:
-        yield from _by_case(SUMMARY, outcomes, styles, titled=False)
+    """Lines across a sweep; otherwise bars, since different sets have different scales."""
+    if len(outcomes) < _SHORTEST_SWEEP or len({outcome.case.set for outcome in outcomes}) > 1:
+        yield from _by_case(SUMMARY, outcomes, styles, titled=len(outcomes) > 1)
         return
     for name, page in _pages(SUMMARY, outcomes, _PANELS_A_PAGE):
         figure = Figure((_FULL_WIDTH, 3.2), layout="constrained")

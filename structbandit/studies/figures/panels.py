@@ -13,11 +13,13 @@ from structbandit.studies.figures.style import (
     count_axis,
     fit_regret_axis,
     literal,
+    log_axis,
 )
 from structbandit.studies.outcomes import Outcome
 from structbandit.studies.statistics import interval
 
 _BAND_OPACITY = 0.14
+_DODGE = 0.12  # how far a marker may stand beside its tick, so that intervals do not overlap
 # Beyond this many tasks, neighbours are averaged, since single tasks would blur into a smear.
 _MAX_POINTS = 100
 # The steepest curve, usually the centre's, leaves the panel at this multiple of the next one's end.
@@ -40,17 +42,15 @@ def mean_regret(axes: Axes, outcome: Outcome, styles: Styles) -> None:
 
 
 def across_cases(axes: Axes, outcomes: list[Outcome], styles: Styles) -> None:
-    """Mean regret, case by case. Lines join the cases of a sweep over environments."""
-    joined = len({outcome.case.set for outcome in outcomes}) == 1
+    """Mean regret on one set, from environment to environment."""
     places, curves = np.arange(len(outcomes)), []
-    offsets = np.linspace(-1, 1, len(styles) + 2)[1:-1] * (0.12 if joined else 0.4)
+    offsets = np.linspace(-1, 1, len(styles) + 2)[1:-1] * _DODGE
     for offset, (learner, style) in zip(offsets, styles.items(), strict=True):
         by_seed = np.transpose([outcome.regret(learner).mean(axis=1) for outcome in outcomes])
         mean, low, high = interval(by_seed)
         look: dict[str, Any] = style | {
             "markerfacecolor": style["color"] if style["linestyle"] == "-" else "white"
         }
-        look |= {} if joined else {"linestyle": ""}
         axes.vlines(places + offset, low, high, color=style["color"], linewidth=0.9)
         axes.plot(places + offset, mean, marker="o", markersize=4, gid=learner, **look)
         curves.append(mean)
@@ -136,8 +136,9 @@ def _choices(axes: Axes, outcome: Outcome, styles: Styles, column: str, label: s
         dots = {"color": style["color"], "alpha": 0.25, "markersize": 2.5, "markeredgewidth": 0.5}
         axes.plot(np.tile(tasks, len(values)), values.ravel(), ".", **dots)
         axes.plot(tasks, median, gid=learner, **style)
-        axes.set_yscale("log", nonpositive="mask")
         axes.update_datalim([(1, 1)], updatey=False)
+    if axes.lines:
+        log_axis(axes)
     axes.set_ylabel(label)
     count_axis(axes, "Task")
     _note_if_empty(axes)

@@ -52,7 +52,7 @@ _USUAL: dict[str, tuple[str, Any]] = {
 _COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, "black", GREY)
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 # An axis turns logarithmic when its curves' typical values differ by more than this factor.
-_LINEAR_RATIO = 12
+_LINEAR_RATIO = 20
 # A curve below this share of the largest is as good as zero, and does not stretch the axis.
 _NEGLIGIBLE = 1e-3
 _LONGEST_LABEL = 48
@@ -93,6 +93,15 @@ def fit_regret_axis(axes: Axes, curves: list[Floats]) -> None:
             return
     if lowest >= -_NEGLIGIBLE * typical.max():
         axes.set_ylim(bottom=min(lowest, 0))
+
+
+def log_axis(axes: Axes) -> None:
+    """A logarithmic vertical axis with plain numbers, at 1, 2 and 5 where there is room."""
+    axes.set_yscale("log", nonpositive="mask")
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+    axes.yaxis.set_major_formatter(ticker.FuncFormatter(_plain))
+    axes.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def count_axis(axes: Axes, label: str) -> None:
