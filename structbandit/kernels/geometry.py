@@ -98,10 +98,11 @@ def bregman(geometry: Geometry, x: Floats, y: Floats) -> float:
 
 @kernel
 def regularised_costs(
-    geometry: Geometry, start: Floats, cost: Floats, step_sizes: Floats, out: Floats
+    geometry: Geometry, starts: Floats, cost: Floats, step_sizes: Floats, out: Floats
 ) -> None:
-    """``min B(u ‖ start) / η + <cost, u>`` for each η, in increasing order."""
-    start_at(geometry, start)
-    for i in range(len(step_sizes)):
-        geometry.step(cost, step_sizes[i], False)
-        out[i] = geometry.divergence() / step_sizes[i] + dot(cost, geometry.point)
+    """``min B(u ‖ start) / η + <cost, u>`` for each start, and each η in increasing order."""
+    for i in range(len(starts)):
+        start_at(geometry, starts[i])
+        for j in range(len(step_sizes)):
+            geometry.step(cost, step_sizes[j], False)
+            out[i, j] = geometry.divergence() / step_sizes[j] + dot(cost, geometry.point)

@@ -111,13 +111,31 @@ def scalars(fields: type[T], *, over: Floats | None = None, **values: float) -> 
 
     The record starts at zero, or is a view of the memory `over`.
     """
-    dtype = np.dtype(
-        (np.record, np.dtype(list(inspect.get_annotations(fields).items()), align=True))
-    )
+    dtype = _record_dtype(cast(type, fields))
     record = (np.zeros(1, dtype) if over is None else over.view(dtype))[0]
     for name, value in values.items():
         record[name] = value
     return cast(T, record)
+
+
+class _Record(np.void):
+    """Like `numpy.record`, but ten times faster to read."""
+
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except (IndexError, ValueError):
+            raise AttributeError(name) from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+
+@functools.cache
+def _record_dtype(fields: type) -> np.dtype[Any]:
+    return np.dtype((_Record, np.dtype(list(inspect.get_annotations(fields).items()), align=True)))
 
 
 def _tuple_classes(args: tuple[Any, ...]) -> tuple[type, ...]:

@@ -13,13 +13,12 @@ from structbandit.kernels.geometry import start_at
 from structbandit.kernels.jit import Floats, floats, scalars
 from structbandit.kernels.rounds import Descent, Noise, Pace, Progress
 from structbandit.kernels.statistics import Statistics
-from structbandit.learners.charts import Chart
+from structbandit.learners.charts.base import BLOCK_WORK, Chart
 from structbandit.learners.state import fields_of, overwrite, set_fields
 from structbandit.learners.tuners import Setting
 
-# Noise is drawn for a block of rounds at once, and compiled play returns after each block so that
-# Ctrl-C is seen. These bound a block's rounds, its random numbers and its operations.
-BLOCK_ROUNDS, BLOCK_NUMBERS, BLOCK_WORK = 512, 2**16, 1e9
+# Noise is drawn for a block of rounds at once. These bound its rounds and its random numbers.
+BLOCK_ROUNDS, BLOCK_NUMBERS = 1024, 2**16
 
 
 class Manner(NamedTuple):
@@ -89,7 +88,7 @@ class Player:
         for array in (task.total, *task.forecast.state.values()):
             array.fill(0.0)
         for record in self._records.values():
-            set_fields(record, dict.fromkeys(fields_of(record), 0))
+            record.base.fill(0)
         task.guide.baseline = manner.baseline or 0.0
         task.progress.step_size = setting.step if setting.step < np.inf else 0.0
         least_loss, most_loss = manner.loss_range

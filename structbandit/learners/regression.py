@@ -8,8 +8,9 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg import blas, lapack
 
+from structbandit.errors import NumericalError
 from structbandit.kernels.jit import Floats
 from structbandit.kernels.statistics import Filter, Moments
 from structbandit.learners.charts import Chart
@@ -129,7 +130,7 @@ class DensePrior(Prior):
         if self.weight:
             mean = rescaled * self._expected
             floor = max(self.breadth, MIN_NOISE * np.trace(self.scatter))
-            root = rescaled * np.linalg.cholesky((floor * identity + self.scatter) / self.weight)
+            root = rescaled * _cholesky((floor * identity + self.scatter) / self.weight)
         else:
             mean, root = self.mean, np.sqrt(breadth) * identity
 
@@ -138,11 +139,11 @@ class DensePrior(Prior):
         least_noise = MIN_NOISE * max(variance, MIN_NOISE * np.trace(information))
         noise = max(variance, least_noise)
         for _ in range(2):
-            factor = np.linalg.cholesky(identity + information / noise)
-            cost = mean + root @ cho_solve((factor, True), pull / noise, check_finite=False)
+            factor = _cholesky(identity + information / noise)
+            cost = mean + root @ lapack.dpotrs(factor, pull / noise, lower=True)[0]
             residual = variance + (cost @ gram @ cost - 2 * cost @ cross) / rounds
             noise = max(residual, least_noise)
-        root = solve_triangular(factor, root.T, lower=True, check_finite=False).T
+        root = blas.dtrsm(1.0, factor, root.T, lower=True).T
         return Posterior(cost, root, noise, breadth, sample.spread, rescaled)
 
 
@@ -173,6 +174,14 @@ class DiagonalPrior(Prior):
         cost = statistics.from_data + share * statistics.from_prior
         root = np.sqrt(noise * statistics.variance)
         return Posterior(cost, root, noise, variance / self.extent, sample.spread, rescaled)
+
+
+def _cholesky(matrix: Floats) -> Floats:
+    """The lower factor, straight from LAPACK: the wrappers cost more than a small task's rounds."""
+    factor, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:
+        raise NumericalError("the regression of losses on actions is beyond double precision")
+    return factor
 
 
 def new_prior(chart: Chart) -> Prior:

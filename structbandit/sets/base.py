@@ -181,7 +181,7 @@ class ActionSet(ABC):
         return self
 
 
-def shrunk(point: Floats, center: Floats, eps: float) -> Floats:
+def shrunk(point: Floats, center: Floats, eps: float | Floats) -> Floats:
     """The image of a point under the map that takes a set K to K_ε."""
     return center + (point - center) / (1 + eps)
 

@@ -15,6 +15,8 @@ from structbandit.sets.base import ActionSet
 F = TypeVar("F", bound=Callable[..., Any])
 
 BARRIER = 0.0  # the β that stands for a set's own barrier
+# Compiled code returns to Python after about this many operations, so that Ctrl-C is seen.
+BLOCK_WORK = 1e9
 
 
 class Chart(ABC):

@@ -9,7 +9,7 @@ import numpy as np
 
 from structbandit.kernels.geometry import regularised_costs
 from structbandit.kernels.jit import Floats, floats
-from structbandit.learners.charts import Chart
+from structbandit.learners.charts.base import BLOCK_WORK, Chart
 from structbandit.learners.regression import OTHER_UNIT
 from structbandit.learners.state import like
 from structbandit.learners.tuners.base import Lesson, Setting
@@ -21,6 +21,8 @@ OFFSETS = (math.inf, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
 TRUSTED_OFFSET = 0.1
 # The grid of κ = η·√S spans these multiples of the first task's.
 SLOWEST, FASTEST, DEFAULT_GRID = 0.25, 30.0, 13
+# Only values of κ up to this many times the best so far are solved for.
+REACH = 2.0
 # The usual S is the median over this many tasks.
 RECENT = 5
 # The bound charges η·S/2. Looking ahead along the forecast doubles what a large step costs.
@@ -82,19 +84,27 @@ class LeaderTuner:
         # A task that was not played gets the S of its noise, seen from the centre.
         stability = lesson.stability or lesson.rounds * posterior.noise * max(chart.dim, 1)
         cost = floats(chart.tilt(posterior.draw(rng)) * (lesson.rounds / math.sqrt(stability)))
-        scores = np.empty_like(self._scores)
-        for beta, radius, table in zip(self._betas, self._radii, scores, strict=True):
-            geometry, center = chart.geometry(beta), chart.center(beta)
-            kappas = radius * self._multiples
-            if mean_optimum is None:
-                chart.run(regularised_costs)(geometry, center, cost, kappas, table[0])
-                table[1:] = table[0]
-            else:
-                for eps, row in zip(OFFSETS, table, strict=True):
-                    start = shrunk(mean_optimum, center, eps)
-                    chart.run(regularised_costs)(geometry, start, cost, kappas, row)
-            table += STABILITY_PRICE * kappas
-        self._scores = keep * self._scores + scores
+        tables = [self._table(i, cost, mean_optimum) for i in range(len(self._betas))]
+        self._scores = keep * self._scores + np.array(tables)
+
+    def _table(self, i: int, cost: Floats, mean_optimum: Floats | None) -> Floats:
+        """The scores of the i-th β, by ε and κ."""
+        chart, beta, kappas = self._chart, self._betas[i], self._radii[i] * self._multiples
+        geometry, center = chart.geometry(beta), chart.center(beta)
+        offsets = np.array(OFFSETS)[:, None]
+        starts = center[None] if mean_optimum is None else shrunk(mean_optimum, center, offsets)
+        # The minimum falls as κ grows, so past the contenders the last one's is an upper bound.
+        leader = self._scores[i].argmin(axis=1).max() if self._scores.any() else -1
+        contenders = min(int(np.searchsorted(kappas, REACH * kappas[leader])) + 1, len(kappas))
+        minima = np.empty((len(starts), contenders))
+        batch = max(1, int(BLOCK_WORK / (chart.work * contenders)))
+        for first in range(0, len(starts), batch):
+            rows = slice(first, first + batch)
+            chart.run(regularised_costs)(
+                geometry, starts[rows], cost, kappas[:contenders], minima[rows]
+            )
+        columns = np.minimum(np.arange(len(kappas)), contenders - 1)
+        return np.broadcast_to(minima[:, columns] + STABILITY_PRICE * kappas, self._scores[i].shape)
 
     def _note(self, stability: float) -> None:
         last = self._stabilities[-1] if self._stabilities else stability
