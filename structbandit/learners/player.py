@@ -19,6 +19,8 @@ from structbandit.learners.tuners import Setting
 
 # Noise is drawn for a block of rounds at once. These bound its rounds and its random numbers.
 BLOCK_ROUNDS, BLOCK_NUMBERS = 1024, 2**16
+# Halfway between two of the values that a uniform draw takes, so that no direction is zero.
+MIDDLE = 0.5 - 2.0**-54
 
 
 class Manner(NamedTuple):
@@ -28,6 +30,8 @@ class Manner(NamedTuple):
     exact: bool
     baseline: float | None  # None to measure losses from a forecast
     loss_range: tuple[float, float]
+    # Directions need only be isotropic, and uniform coordinates take a quarter of the time to draw.
+    gaussian: bool = True
     # See `Pace`.
     lookahead: float = 0.0
     patience: float = 0.0
@@ -38,7 +42,8 @@ class Manner(NamedTuple):
 class NoiseStream:
     """Blocks of random numbers, consumed one row a round."""
 
-    def __init__(self, rng: np.random.Generator, appetite: tuple[int, int], work: float) -> None:
+    def __init__(self, rng: np.random.Generator, manner: Manner, work: float) -> None:
+        appetite, self._gaussian = manner.explorer.appetite, manner.gaussian
         length = max(1, int(min(BLOCK_ROUNDS, BLOCK_NUMBERS / sum(appetite), BLOCK_WORK / work)))
         self.block = Noise(*(np.zeros((length, width)) for width in appetite))
         self.row = self.length = length
@@ -53,7 +58,10 @@ class NoiseStream:
 
     def _fill(self) -> None:
         self._seed, self._filled, self.row = self._rng.bit_generator.state, True, 0
-        self._rng.standard_normal(out=self.block.normals)
+        if self._gaussian:
+            self._rng.standard_normal(out=self.block.normals)
+        else:
+            np.subtract(self._rng.random(out=self.block.normals), MIDDLE, out=self.block.normals)
         self._rng.random(out=self.block.uniforms)
 
     def state(self) -> dict[str, Any]:
@@ -70,7 +78,7 @@ class Player:
 
     def __init__(self, chart: Chart, manner: Manner, rng: np.random.Generator) -> None:
         self._chart, self._manner = chart, manner
-        self.noise = NoiseStream(rng, manner.explorer.appetite, chart.work)
+        self.noise = NoiseStream(rng, manner, chart.work)
         draw = new_draw(chart.width, chart.size, chart.depth)
         vectors = np.zeros(chart.size), np.zeros(chart.size)
         records = scalars(Pace), scalars(Progress), scalars(Guide)

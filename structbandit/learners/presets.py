@@ -93,6 +93,7 @@ def _adaptive(chart: Chart, family: Family, options: Options, has_start: bool) -
     manner = Manner(explorer, exact, baseline, options.loss_range or (-MAX_LOSS, MAX_LOSS))
     if baseline is None:
         manner = manner._replace(
+            gaussian=False,
             lookahead=0.0 if options.step_size else LOOKAHEAD,
             patience=PATIENCE * chart.dim,
             optimism=OPTIMISM,
