@@ -118,7 +118,7 @@ def scalars(fields: type[T], *, over: Floats | None = None, **values: float) -> 
     return cast(T, record)
 
 
-class _Record(np.void):
+class _Record(np.void):  # type: ignore[misc]  # final in the stubs, yet numpy.record does the same
     """Like `numpy.record`, but ten times faster to read."""
 
     __slots__ = ()

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from structbandit.kernels.jit import Floats
+from structbandit.learners.charts import BARRIER
 from structbandit.learners.player import Player
 from structbandit.learners.presets import Parts
 from structbandit.learners.regression import new_prior
@@ -70,7 +71,7 @@ class Algorithm1:
         [cost], [constant] = chart.pull(loss[None])
         tilt = chart.tilt(cost)
         optimum = chart.minimize(tilt, rng)
-        gap = float(tilt @ (chart.center(0.0) - optimum))
+        gap = float(tilt @ (chart.center(BARRIER) - optimum))
         if not gap > TIE * np.abs(tilt) @ np.abs(optimum):
             return None
         return Lesson(cost, constant, optimum, rounds, 0.0, self.prior.certain(cost, gap))

@@ -3,13 +3,14 @@
 import contextlib
 import statistics
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from structbandit.errors import InputError
 from structbandit.kernels.jit import Floats
 from structbandit.learners.algorithm1 import Algorithm1
+from structbandit.learners.charts import BARRIER
 from structbandit.learners.options import Options
 from structbandit.learners.player import Player
 from structbandit.learners.presets import Parts
@@ -20,29 +21,43 @@ from structbandit.sets.base import ActionSet
 ENOUGH_ROUNDS = 20
 # Nor does it if one loss accounts for this share of all the losses' variance.
 WILD_SHARE = 0.9
-# A task is a surprise if its miss exceeds the median of the last WINDOW by both margins, the
-# first counted in their median absolute deviations. It takes SETTLED of them to judge.
-WINDOW, SETTLED, DEVIATIONS, LEAST_SURPRISE = 12, 3, 5.0, 0.25
+# A reading stands out if it exceeds the median of the last WINDOW by this many of their median
+# absolute deviations. It takes SETTLED of them to judge.
+WINDOW, SETTLED, DEVIATIONS = 12, 3, 5.0
+# It must also do so by these shares of the task's gap: for the miss, and for the level.
+LEAST_MISS, LEAST_RISE = 0.25, 0.5
+# A gain of this many posterior standard deviations is sure.
+SURE = 4.0
+
+
+class Reading(NamedTuple):
+    """How the mean optimum fared in a task, by that task's estimated cost."""
+
+    miss: float  # its regret as a share of the gap, which has no unit and ignores the level
+    level: float  # the centre's loss
+    gap: float  # the centre's regret
+    sure: bool  # whether the rounds showed clearly that it beat the centre
 
 
 class Memory:
     """Algorithm 1, guarded against tasks that would mislead it.
 
-    A task's *miss* is how much the mean optimum loses against the task's own, as a share of what
-    the centre loses. It depends neither on the unit nor on the level of losses. A surprising miss
-    starts a rival that knows that task alone, and that plans the next one, from the centre. A
-    second surprise in a row puts the rival in charge. So one bad day erases nothing.
+    A task raises doubt if its miss stands out. So does a jump in the level of losses, if the
+    learner explored too little to tell a rainy day from a new optimum. The next task is then played
+    as a first task, from the centre, where its optimum shows clearly. Only if its miss stands out
+    too is the past forgotten, so one bad day erases nothing.
     """
 
     def __init__(self, parts: Parts, options: Options, start: Floats | None = None) -> None:
         self._parts, self._options = parts, options
         self.current = Algorithm1(parts, options.forget, start)
-        self._rival: Algorithm1 | None = None
+        self._doubting = False
         self._misses: list[float] = []
+        self._levels: list[float] = []
 
     def plan(self, rng: np.random.Generator) -> tuple[Setting, Floats]:
         """The next task's setting and start."""
-        return (self._rival or self.current).plan(rng)
+        return (self._blank() if self._doubting else self.current).plan(rng)
 
     def teaches(self, lesson: Lesson, player: Player) -> bool:
         """Whether a played task deserves a meta-update."""
@@ -64,70 +79,78 @@ class Memory:
         rng: np.random.Generator,
     ) -> None:
         """The meta-update. `restudy` gives the lesson as another memory would have drawn it."""
-        miss = self._miss(lesson)
-        surprised = miss is not None and self._surprising(miss)
-        confirmed = surprised and self._rival is not None
-        self._rival = (self._rival or self._blank()) if surprised else None
-        if self._rival is not None:
-            self._rival.absorb(restudy(self._rival) or lesson, rng)
-        if confirmed and self._rival is not None:
-            self.current, self._rival, self._misses = self._rival, None, []
-            return
+        reading, doubted = self._read(lesson), self._doubting
+        self._doubting = False
+        if reading is not None:
+            missed = _stands_out(reading.miss, self._misses, LEAST_MISS)
+            if missed and doubted:
+                self.current, self._misses, self._levels = self._blank(), [], []
+                self.current.absorb(restudy(self.current) or lesson, rng)
+                return
+            margin = LEAST_RISE * reading.gap
+            rose = _stands_out(reading.level, self._levels, margin)
+            rose = rose and reading.level > self._levels[-1] + margin
+            self._doubting = missed or (rose and not reading.sure)
+            self._misses = [*self._misses, reading.miss][-WINDOW:]
+            self._levels = [*self._levels, reading.level][-WINDOW:]
         self.current.absorb(lesson, rng)
-        if miss is not None:
-            self._misses = [*self._misses, miss][-WINDOW:]
 
     def moved(self, parts: Parts, rng: np.random.Generator) -> tuple["Memory", list[Lesson]]:
         """This memory on another set, with the lessons that the latest tasks hold there."""
         translate = translator(self._parts.chart.action_set, parts.chart.action_set)
         memory = Memory(parts, self._options)
-        memory._misses = self._misses
-
-        def replay(old: Algorithm1, new: Algorithm1) -> list[Lesson]:
-            # A grid can depend on the set's size; scores on another grid mean nothing.
-            with contextlib.suppress(ValueError):
-                new.tuner.restore(old.tuner.state())
-            heard = (
-                new.hear(translate(loss), self._options.rounds, rng) for loss in old.recent_losses
-            )
-            lessons = [lesson for lesson in heard if lesson is not None]
-            for lesson in lessons:
-                new.absorb(lesson, rng, score=False)
-            return lessons
-
-        if self._rival is not None:
-            memory._rival = memory._blank()
-            replay(self._rival, memory._rival)
-        return memory, replay(self.current, memory.current)
+        memory._misses, memory._levels, memory._doubting = (
+            self._misses,
+            self._levels,
+            self._doubting,
+        )
+        old, new = self.current, memory.current
+        # A grid can depend on the set's size; scores on another grid mean nothing.
+        with contextlib.suppress(ValueError):
+            new.tuner.restore(old.tuner.state())
+        heard = [new.hear(translate(loss), self._options.rounds, rng) for loss in old.recent_losses]
+        lessons = [lesson for lesson in heard if lesson is not None]
+        for lesson in lessons:
+            new.absorb(lesson, rng, score=False)
+        return memory, lessons
 
     def state(self) -> dict[str, Any]:
-        rival = None if self._rival is None else self._rival.state()
-        return {"current": self.current.state(), "rival": rival, "misses": self._misses}
+        return {
+            "current": self.current.state(),
+            "misses": self._misses,
+            "levels": self._levels,
+            "doubting": self._doubting,
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.current.restore(state["current"])
         self._misses = [float(miss) for miss in state["misses"]]
-        if state["rival"] is not None:
-            self._rival = self._blank()
-            self._rival.restore(state["rival"])
+        self._levels = [float(level) for level in state["levels"]]
+        self._doubting = bool(state["doubting"])
 
     def _blank(self) -> Algorithm1:
         return Algorithm1(self._parts, self._options.forget)
 
-    def _miss(self, lesson: Lesson) -> float | None:
-        chart, mean = self._parts.chart, self.current.mean_optimum
-        if mean is None or not self._parts.regress:
+    def _read(self, lesson: Lesson) -> Reading | None:
+        chart, mean, posterior = self._parts.chart, self.current.mean_optimum, lesson.posterior
+        if mean is None or posterior is None or not self._parts.regress:
             return None
-        tilt = chart.tilt(lesson.cost)
-        gap = tilt @ (chart.center(0.0) - lesson.optimum)
-        return float(tilt @ (mean - lesson.optimum) / gap) if gap > 0 else None
+        tilt, center = chart.tilt(lesson.cost), chart.center(BARRIER)
+        gap = float(tilt @ (center - lesson.optimum))
+        if not gap > 0:
+            return None
+        gain = float(tilt @ (center - mean))
+        sure = gain > SURE * posterior.deviation(chart.project(center - mean))
+        return Reading(1 - gain / gap, lesson.constant + float(tilt @ center), gap, sure)
 
-    def _surprising(self, miss: float) -> bool:
-        if len(self._misses) < SETTLED:
-            return False
-        usual = statistics.median(self._misses)
-        deviation = statistics.median(abs(each - usual) for each in self._misses)
-        return miss > usual + max(DEVIATIONS * deviation, LEAST_SURPRISE)
+
+def _stands_out(value: float, earlier: list[float], margin: float) -> bool:
+    """Whether the value exceeds the earlier ones' median by the margin, and by their spread."""
+    if len(earlier) < SETTLED:
+        return False
+    usual = statistics.median(earlier)
+    deviation = statistics.median(abs(each - usual) for each in earlier)
+    return value > usual + max(DEVIATIONS * deviation, margin)
 
 
 def translator(old: ActionSet, new: ActionSet) -> Callable[[Floats], Floats]:

@@ -20,6 +20,9 @@ from structbandit.learners.state import like
 DENSE_WIDTH, DENSE_ARMS = 256, 64
 # A task whose losses spread this many times more or less than the last one's is in another unit.
 OTHER_UNIT = 8.0
+# The prior is this unsure of the size and sign of the usual cost. Near a corner of the set little
+# is seen along it, and a surer prior would overlook that it has turned around.
+AMPLITUDE = 0.5
 # The least noise variance, as a share of the losses' variance: it keeps exact losses solvable.
 MIN_NOISE = 1e-8
 
@@ -42,6 +45,12 @@ class Posterior(NamedTuple):
     breadth: float  # the variance of each coordinate under a prior that knows nothing
     unit: float  # the spread of the task's losses; zero if not known
     rescaled: float = 1.0  # the factor that took the prior to this task's unit
+
+    def deviation(self, action: Floats) -> float:
+        """The standard deviation of ``<cost, action>``."""
+        return float(
+            np.linalg.norm(action @ self.root if self.root.ndim == 2 else action * self.root)
+        )
 
     def draw(self, rng: np.random.Generator) -> Floats:
         normals = rng.standard_normal(len(self.mean))
@@ -130,7 +139,8 @@ class DensePrior(Prior):
         if self.weight:
             mean = rescaled * self._expected
             floor = max(self.breadth, MIN_NOISE * np.trace(self.scatter))
-            root = rescaled * _cholesky((floor * identity + self.scatter) / self.weight)
+            covariance = (floor * identity + self.scatter) / self.weight
+            root = _cholesky(rescaled**2 * covariance + np.outer(mean, AMPLITUDE**2 * mean))
         else:
             mean, root = self.mean, np.sqrt(breadth) * identity
 

@@ -1,5 +1,6 @@
 """What a chart is: the link between a set in the user's coordinates and the kernels."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
@@ -8,7 +9,7 @@ import numpy as np
 
 from structbandit.kernels.explorer import Draw, Explorer
 from structbandit.kernels.geometry import Geometry
-from structbandit.kernels.jit import Floats, Ints, compiled, ints
+from structbandit.kernels.jit import Floats, Ints, compiled, floats, ints
 from structbandit.learners.binding import bound
 from structbandit.sets.base import ActionSet
 
@@ -89,7 +90,7 @@ class Chart(ABC):
     def opened(self, avoid: Iterable[Any]) -> Floats:
         """1 for each action coordinate that is in service and 0 for the rest."""
 
-    @property
+    @functools.cached_property
     def link(self) -> Ints:
         """The action coordinate of each of the point's; empty if they are the same."""
         link = ints(self.tilt(np.arange(self.width, dtype=float)))
@@ -98,6 +99,11 @@ class Chart(ABC):
     def tilt(self, cost: Floats) -> Floats:
         """A cost as a linear function of points."""
         return cost
+
+    def project(self, point: Floats) -> Floats:
+        """A point in action coordinates: the transpose of `tilt`."""
+        link = self.link
+        return floats(np.bincount(link, point, self.width)) if len(link) else point
 
     def untilt(self, tilt: Floats) -> Floats:
         """The inverse of `tilt`."""
