@@ -60,7 +60,7 @@ class Algorithm1:
         else:
             cost = np.zeros(chart.width) if posterior is None else posterior.mean
             tilt = chart.tilt(cost)
-        informed = posterior is not None if self._regress else sample.rounds > 0
+        informed = posterior is not None if self._regress else tilt.any()
         optimum = chart.minimize(tilt, rng) if informed else chart.center(player.setting.beta)
         constant = progress.first_loss + sample.mean_loss - float(cost @ sample.mean_action)
         return Lesson(cost, constant, optimum, sample.rounds, float(progress.stability), posterior)

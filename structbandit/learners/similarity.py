@@ -1,5 +1,6 @@
 """The paper's two measures of how much the optima of tasks differ."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,9 +17,16 @@ def barrier_divergence(action_set: ActionSet, optima: Sequence[Floats], eps: flo
 
     The mean optimum attains the minimum, where the divergences' linear terms cancel.
     """
-    value = action_set.barrier.value
-    points = [shrunk(optimum, action_set.center, eps) for optimum in optima]
-    return max(float(np.mean([value(x) for x in points]) - value(np.mean(points, axis=0))), 0.0)
+    distinct, shares = _tally(optima)
+    points = shrunk(distinct, action_set.center, eps)
+    values = np.array([action_set.barrier.value(x) for x in points])
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"eps={eps:g} is below the accuracy of the optima, which stay on the boundary; "
+            "use a larger one"
+        )
+    at_mean = action_set.barrier.value(np.tensordot(shares, points, 1))
+    return max(float(shares @ values - at_mean), 0.0)
 
 
 def tsallis_entropy(chart: Chart, optima: Sequence[Floats], beta: float) -> float:
@@ -27,11 +35,14 @@ def tsallis_entropy(chart: Chart, optima: Sequence[Floats], beta: float) -> floa
         raise InputError(
             "the entropy is over arms or links, and this learner plays points; use eps"
         )
-    if isinstance(chart, VertexChart):
-        mean = np.unique(optima, axis=0, return_counts=True)[1] / len(optima)
-    else:
-        mean = np.mean(optima, axis=0)
+    mean = _tally(optima)[1] if isinstance(chart, VertexChart) else np.mean(optima, axis=0)
     x = mean[mean > 0]
-    return max(
-        float(x @ (-np.log(x) if beta == 1 else np.expm1((beta - 1) * np.log(x)) / (1 - beta))), 0.0
-    )
+    surprise = -np.log(x) if beta == 1 else np.expm1((beta - 1) * np.log(x)) / (1 - beta)
+    return max(0.0, float(x @ surprise))
+
+
+def _tally(optima: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """The distinct optima, and the share of the tasks that had each."""
+    counts = Counter(optimum.tobytes() for optimum in optima)
+    distinct = np.array([np.frombuffer(key).reshape(optima[0].shape) for key in counts])
+    return distinct, np.array(list(counts.values())) / len(optima)

@@ -15,8 +15,9 @@ from structbandit.sets.base import shrunk
 
 DEFAULT_GRID = 9
 DEFAULT_DELTA = 0.05
-# D² is the largest divergence between this many sampled extreme points.
-DIAMETER_SAMPLES = 20
+# D², S and K are maxima over the set, estimated along this many directions. On a ball or a
+# simplex any one direction gives the true value.
+DIRECTIONS = 16
 
 
 class Constants(NamedTuple):
@@ -36,6 +37,7 @@ class Constants(NamedTuple):
     betas: Floats
     offsets: Floats  # the ε of `shrunk`
     lipschitz2: Floats  # G² for each β
+    k: int  # the grid's steps along a side, but at least 2, so that log k is positive
 
 
 def far_points(chart: Chart, beta: float, eps: float, samples: int) -> list[Floats]:
@@ -44,24 +46,34 @@ def far_points(chart: Chart, beta: float, eps: float, samples: int) -> list[Floa
     return [shrunk(chart.minimize(cost), chart.center(beta), eps) for cost in costs]
 
 
+def opposite_points(chart: Chart, beta: float, eps: float) -> Floats:
+    """Pairs of points of the set shrunk by ε, where a random cost is least and greatest.
+
+    They are distinct, and the same on every call. The shape is ``(pairs, 2, chart.size)``.
+    """
+    costs = np.random.default_rng(0).standard_normal((DIRECTIONS, chart.size))
+    pairs = np.unique([(chart.minimize(cost), chart.minimize(-cost)) for cost in costs], axis=0)
+    return shrunk(pairs, chart.center(beta), eps)
+
+
+def largest_divergence(chart: Chart, beta: float, eps: float) -> float:
+    """An estimate from below of ``D² = max B(x ‖ y)`` over the set shrunk by ε."""
+    divergence, geometry = chart.run(bregman), chart.geometry(beta)
+    pairs = opposite_points(chart, beta, eps)
+    return max(max(divergence(geometry, x, y), divergence(geometry, y, x)) for x, y in pairs)
+
+
 def barrier_constants(chart: Chart, options: Options, paper: Paper, tasks: int) -> Constants:
     """Theorem 4.1: bandit linear optimization under a self-concordant barrier."""
     m, side = options.rounds, options.grid or DEFAULT_GRID
     offsets = np.array([paper.eps]) if paper.eps else np.linspace(1 / m, m**-0.5, side)
-    far, geometry = (
-        far_points(chart, BARRIER, offsets[0], DIAMETER_SAMPLES),
-        chart.geometry(BARRIER),
-    )
-    far = list(np.unique(far, axis=0))
-    D2 = max(chart.run(bregman)(geometry, x, y) for y in far for x in far)
     G = 4 * math.sqrt(2) * max(chart.dim, 1)
-    rho = paper.rho or tasks**-0.25
     return _gridded(
         options,
         paper,
         tasks=tasks,
-        rho=rho,
-        D=math.sqrt(max(D2, 1.0)),
+        rho=paper.rho or tasks**-0.25,
+        D=math.sqrt(max(largest_divergence(chart, BARRIER, offsets[0]), 1.0)),
         G=G,
         M=1.0,
         C=1.0,
@@ -122,11 +134,13 @@ def _gridded(options: Options, paper: Paper, **symbols: Any) -> Constants:
     m, side = options.rounds, options.grid or DEFAULT_GRID
     step_sizes = np.sort(np.linspace(rho, 2 * M, side)) * D / (G * math.sqrt(m))
     largest_bound = D * G / rho + 2 * D * M * G + C * math.sqrt(m)
-    alpha = math.sqrt(3 * math.log(max(side - 1, 2)) / (2 * T * m)) / largest_bound
+    k = max(side - 1, 2)
+    alpha = math.sqrt(3 * math.log(k) / (2 * T * m)) / largest_bound
     return Constants(
         rounds=m,
         delta=paper.delta or DEFAULT_DELTA,
         alpha=alpha if paper.alpha is None else paper.alpha,
         step_sizes=step_sizes,
+        k=k,
         **symbols,
     )
