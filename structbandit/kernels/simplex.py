@@ -53,11 +53,13 @@ class SimplexGeometry(NamedTuple):
         for i in range(len(total)):
             self.heights[i] = self.origin_height[i] + pull * total[i]
         lowest = _minimum(self.heights)
+        for i in range(len(total)):  # apart, lest a reordered sum round the shift to this scale
+            self.heights[i] -= lowest
         # The shift is the likeliest arm's height, so its probability, from 1/d to 1, brackets it.
         # The sum to the power -a is concave in the shift, so Newton's method finds that root.
         shift, mass = min(max(self.shift[0] + lowest, 0.0), _height(1 / len(total), a)), 1.0
         for _ in range(MAX_STEPS):
-            mass, slope = _weigh(self, lowest, shift)
+            mass, slope = _weigh(self, shift)
             shift = max(shift + _height(1 / mass, a) * mass / slope, 0.0)
             if abs(mass - 1) < (EXACT if exact else ROUGH):
                 break
@@ -123,19 +125,19 @@ def _height(p: float, a: float) -> float:
 
 
 @kernel
-def _weigh(g: SimplexGeometry, lowest: float, shift: float) -> tuple[float, float]:
+def _weigh(g: SimplexGeometry, shift: float) -> tuple[float, float]:
     """Set the probabilities for a shift. Returns their sum, and how fast it falls."""
     a, mass, slope = 1 - g.beta, 0.0, 0.0
     if a == 0.5:  # the default, in a loop that vectorises
         for i in range(len(g.point)):
-            root = 1 / (1 + 0.5 * (g.heights[i] - lowest + shift))
+            root = 1 / (1 + 0.5 * (g.heights[i] + shift))
             g.point[i] = root * root + MIN_PROBABILITY
             g.give[i] = g.point[i] * root
             mass += g.point[i]
             slope += g.give[i]
         return mass, slope
     for i in range(len(g.point)):
-        u = g.heights[i] - lowest + shift
+        u = g.heights[i] + shift
         g.point[i] = math.exp(-math.log1p(a * u) / a if a > 0 else -u) + MIN_PROBABILITY
         g.give[i] = g.point[i] / (1 + a * u)
         mass += g.point[i]
