@@ -162,6 +162,14 @@ def test_implicit_exploration_underestimates_by_the_textbook_factor():
     assert_allclose(expectations(draws, cost)[1], expected, **EXACT)
 
 
+def test_tempering_shrinks_only_the_estimates_of_arms_below_its_threshold():
+    geometry, least = off_centre(simplex_geometry(6, 0.5), pull=2), 0.1
+    draws = all_draws(arm_explorer(6), geometry, scalars(Guide, least=least), np.zeros(0), 6)
+    cost, kept = np.random.default_rng(2).random(6), np.minimum(geometry.point / least, 1)
+    assert kept.min() < kept.max() == 1
+    assert_allclose(expectations(draws, cost)[1], (cost + LEVEL - BASELINE) * kept, **EXACT)
+
+
 def incidence(network):
     return np.array([np.bincount(r, minlength=len(network.tail)) for r in all_routes(network)])
 
