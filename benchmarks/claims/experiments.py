@@ -12,8 +12,8 @@ from claims.workloads import Workload
 from structbandit.learners.meta import MetaLearner
 
 TRUE, ESTIMATED = "true optima", "paper's estimates"
-# The bound is extrapolated up to ten to this power of tasks.
-MAX_EXPONENT = 18
+# The bound is extrapolated up to ten to this power of tasks, the most that learners accept.
+MAX_EXPONENT = 15
 REGIMES: dict[str, object] = {"β ≥ ½": sb.Paper(beta_min=0.5), "β = 1": sb.Paper(beta_min=1)}
 
 Row = dict[str, Estimate]
