@@ -24,8 +24,8 @@ _NOISE_FLOOR = 1e-6
 _SIGNAL_FLOOR = 0.03
 # Values that differ by less than this share of their size count as equal.
 _ROUNDING = 1e-10
-# Before any loss is seen, costs are thought to be within about this share of the usual ones.
-_FIRST_SPREAD = 0.3
+# Until the data say otherwise, costs may stray from the usual ones by at least this share.
+_USUAL_SPREAD = 0.5
 # Candidates for the variance between tasks, as multiples of the variance of what they share.
 _TASK_SHARES = 4.0 ** np.arange(-4, 3)
 # One task says nothing on how tasks differ: lean towards a quarter.
@@ -46,7 +46,7 @@ class FreshBelief:
     def __init__(self, usual: Floats, leeway: float) -> None:
         self._usual, self._leeway = usual, leeway
         self._multiple = 1.0
-        self._variance = _FIRST_SPREAD**2 * float(np.mean(usual**2)) or 1.0
+        self._variance = self._usual_variance() or 1.0
         self._noise = 0.0  # until the unit is known
         self._earlier = self._noise, self._variance
         self._span, self._scatter = Span(usual.size), Scatter()
@@ -79,6 +79,9 @@ class FreshBelief:
     def _prior_mean(self) -> Floats:
         return self._multiple * self._usual
 
+    def _usual_variance(self) -> float:
+        return float(np.mean((_USUAL_SPREAD * self._multiple * self._usual) ** 2))
+
     def _unseen_variance(self) -> float:
         return self._variance
 
@@ -105,7 +108,8 @@ class FreshBelief:
             self._multiple = 0.0  # nothing has varied yet, so look farther afield
             return
         left = max(evidence.yy, _NOISE_FLOOR * variation)
-        self._noise, self._variance = left / self._scatter.count, left / evidence.zz.trace()
+        self._noise = left / self._scatter.count
+        self._variance = max(left / evidence.zz.trace(), self._usual_variance())
         self._earlier = self._noise, self._variance
 
     def _fit_level(self) -> None:
@@ -123,7 +127,8 @@ class FreshBelief:
         return posterior
 
     def _fit_variance(self, posterior: Posterior) -> None:
-        squares = float(posterior.mean @ posterior.mean) + _CONFIDENCE * self._earlier[1]
+        expected = max(self._earlier[1], self._usual_variance())
+        squares = float(posterior.mean @ posterior.mean) + _CONFIDENCE * expected
         self._variance = squares / (posterior.fitted + _CONFIDENCE)
 
 
