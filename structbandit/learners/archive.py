@@ -23,7 +23,7 @@ from structbandit.learners.atomic import replacing
 
 FORMAT, VERSION = "structbandit checkpoint", 1
 MANIFEST, ARRAYS = "manifest.json", "arrays.bin"
-# Loading takes about ten times the first and three times the second in memory.
+# These keep what a file can make `load` allocate to a few gigabytes.
 MAX_BYTES = {MANIFEST: 2**27, ARRAYS: 2**31}
 MAX_FILE_BYTES = sum(MAX_BYTES.values())
 DTYPES = {"f": "<f8", "i": "<i8", "b": "|b1"}
@@ -125,7 +125,7 @@ def _check_seal(file: BinaryIO, size: int) -> None:
 def _member(archive: zipfile.ZipFile, path: Path, name: str) -> bytes:
     info = archive.getinfo(name)
     _check_size(path, info.file_size, MAX_BYTES[name])
-    if info.compress_type != zipfile.ZIP_DEFLATED and info.compress_type != zipfile.ZIP_STORED:
+    if info.compress_type not in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED):
         raise ValueError("it was packed by another program")  # others inflate without bound
     with archive.open(info) as member:
         return member.read(info.file_size + 1)

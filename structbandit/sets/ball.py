@@ -57,7 +57,7 @@ class Ball(ActionSet):
         return self._radius
 
     def __repr__(self) -> str:
-        return f"<Ball: dimension {self.dim}, radius {self._radius:g}, 1 second-order cone, nu 2>"
+        return f"Ball(dim={self.dim}, radius={self._radius:g}, cones=[1 second-order], nu=2)"
 
     def _unit(self, x: Floats) -> Floats:
         return (x - self._center) / self._radius

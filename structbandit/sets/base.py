@@ -229,4 +229,4 @@ class ShrunkSet(ActionSet):
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        return cls(state["whole"], state["eps"])
+        return cls(state["whole"], number(state["eps"], "eps", 0))

@@ -88,6 +88,7 @@ class CustomSet(ActionSet):
             if not callable(function):
                 raise InputError(f"{name} must be a function, not {function!r}")
         inside = real_array(interior_point, "interior_point")
+        inside = finite_array(inside, "interior_point", inside.shape)
         super().__init__(inside, inside.size, number(nu, "nu", 1))
         if not inside.size or self.barrier.value(inside) == math.inf:
             raise InputError("interior_point must be strictly inside: value() is not finite there")
@@ -104,7 +105,7 @@ class CustomSet(ActionSet):
         self._check_oracle()
 
     def __repr__(self) -> str:
-        return f"<CustomSet: shape {self.shape}, dimension {self.dim}, nu {self._nu:g}>"
+        return f"CustomSet(shape={self.shape}, dim={self.dim}, nu={self._nu:g})"
 
     def _probes(self) -> Floats:
         """A few fixed steps from the centre, of local norm ½ and so inside the set."""

@@ -49,7 +49,7 @@ class Simplex(ActionSet):
 
     def __repr__(self) -> str:
         size = len(self._arms)
-        return f"<Simplex: {size} arms, dimension {self.dim}, {size} linear cones, nu {size}>"
+        return f"Simplex(arms={size}, dim={self.dim}, cones=[{size} linear], nu={size})"
 
     def encode(self, action: Any) -> Floats:
         """The indicator vector of an arm."""

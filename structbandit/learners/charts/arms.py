@@ -10,12 +10,12 @@ import scipy.sparse as sp
 
 from structbandit.errors import EmptySetError, InputError
 from structbandit.kernels.explorer import Draw, Explorer
-from structbandit.kernels.jit import Floats, Ints, floats
+from structbandit.kernels.jit import Floats, Ints, floats, ints
 from structbandit.kernels.network import Network
 from structbandit.kernels.simplex import SimplexGeometry, simplex_geometry
 from structbandit.kernels.vertices import ArmExplorer, DikinVertexExplorer
 from structbandit.learners.charts.base import Chart
-from structbandit.learners.state import fields_of
+from structbandit.learners.charts.draws import probability_of
 from structbandit.sets.base import ActionSet
 from structbandit.sets.flow import FlowPolytope
 from structbandit.sets.simplex import Simplex
@@ -50,7 +50,7 @@ class ArmChart(Chart):
         return point
 
     def present(self, draw: Draw) -> tuple[Any, Floats, float]:
-        return *self._arm(int(draw.path[0])), fields_of(draw.outcome)["probability"]
+        return *self._arm(int(draw.path.item(0))), probability_of(draw)
 
     def recommend(self, tilt: Floats | None, point: Floats, opened: Floats | None) -> Any:
         cost = -point if tilt is None else tilt
@@ -141,10 +141,18 @@ class VertexChart(ArmChart):
         return vector.copy(), vector
 
     def _vector(self, arm: int) -> Floats:
-        entries = slice(self._vertices.indptr[arm], self._vertices.indptr[arm + 1])
-        vector = np.zeros(self._vertices.shape[1])
-        vector[self._vertices.indices[entries]] = self._vertices.data[entries]
-        return vector.reshape(self.action_set.shape)
+        places, values = self._rows[arm]
+        vector = np.zeros(self.action_set.shape)
+        vector.put(places, values)
+        return vector
+
+    @functools.cached_property
+    def _rows(self) -> list[tuple[Ints, Floats]]:
+        """Where each vertex is not zero, and what it is there. scipy is too slow for a round."""
+        vertices, ends = self._vertices, self._vertices.indptr[1:-1]
+        return list(
+            zip(np.split(ints(vertices.indices), ends), np.split(vertices.data, ends), strict=True)
+        )
 
     @functools.cached_property
     def _dense(self) -> tuple[Ints, Floats]:

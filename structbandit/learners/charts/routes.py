@@ -14,7 +14,7 @@ from structbandit.kernels.jit import Floats, floats, ints
 from structbandit.kernels.network import depth, shortest_route
 from structbandit.kernels.vertices import DikinVertexExplorer, RouteExplorer
 from structbandit.learners.charts.base import Chart
-from structbandit.learners.state import fields_of
+from structbandit.learners.charts.draws import path_of, probability_of
 from structbandit.sets.flow import FlowPolytope, Route
 
 
@@ -32,6 +32,7 @@ class RouteChart(Chart):
         self.size, self.width, self.depth = len(link), len(self._links), depth(self._network)
         self.dim = self.size - len(self._network.first) + 2
         self.work = 100 * self.size**1.25
+        self._all_links = action_set.shape[0]
         self._centers: dict[float, Floats] = {}
         self.extent = max(self.depth / 2, 1.0)
 
@@ -77,9 +78,12 @@ class RouteChart(Chart):
         return self.action_set._lift(x)
 
     def present(self, draw: Draw) -> tuple[Route, Floats, float]:
-        outcome = fields_of(draw.outcome)
-        arcs = draw.path[: outcome["length"]].astype(np.int64)
-        return self.action_set._route(arcs), self.action_set._vector(arcs), outcome["probability"]
+        if self.width == self._all_links:
+            vector = draw.action.copy()
+        else:
+            vector = np.zeros(self._all_links)
+            vector[self._links] = draw.action
+        return self.action_set._route(path_of(draw)), vector, probability_of(draw)
 
     def recommend(self, tilt: Floats | None, point: Floats, opened: Floats | None) -> Route:
         if tilt is None:  # the route most likely to be drawn
