@@ -16,8 +16,11 @@ GRAM_PIVOT = 1e-5
 EXACT_REACH = 1e-14
 # Below this Newton decrement full steps converge quadratically.
 QUADRATIC = 0.25
+# A long step goes at most this share of the way to the boundary. Closer to a curved one, the
+# following steps could only creep along it.
+DAMPING = 0.5
 MAX_NEWTON_STEPS = 500
-MAX_HALVINGS = 60
+MAX_DOUBLINGS = 60
 
 
 class Body:
@@ -80,21 +83,25 @@ class Body:
         return u, factor, decrement
 
     def _step_length(self, u: Floats, step: Floats, rate: float, decrement: float) -> float:
-        """A power of two that is best along the step, or zero if none makes progress."""
+        """How much of a Newton step to take; zero if none of it makes progress."""
         if decrement < QUADRATIC:
             return float(self.value(u + step) < math.inf)
 
         def objective(length: float) -> float:
             return self.value(u + length * step) + length * rate
 
-        best, length = objective(1.0), 1.0
-        ratio = 2.0 if objective(2.0) < best else 0.5
-        for _ in range(MAX_HALVINGS):
-            trial = objective(ratio * length)
-            if best < math.inf and not trial < best:
-                break
-            best, length = trial, ratio * length
-        return length if best < self.value(u) else 0.0
+        longest = DAMPING * self.reach(u, step)
+        length, here = min(1.0, longest), self.value(u)
+        best = objective(length)
+        for _ in range(MAX_DOUBLINGS):
+            if best < here:
+                if 2 * length > longest or not (trial := objective(2 * length)) < best:
+                    break
+                length, best = 2 * length, trial
+            else:
+                length /= 2
+                best = objective(length)
+        return length if best < here else 0.0
 
 
 def room(values: Floats, change: Floats) -> float:

@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from structbandit.conic.limits import MAX_DIMENSION, check_variables
+from structbandit.conic.limits import check_variables
 from structbandit.conic.program import RESOLUTION, Program
 from structbandit.conic.rows import Rows, Sparse, diagonal, stack
 from structbandit.conic.shapes.semidefinite import semidefinite
@@ -26,18 +26,16 @@ def declare(variable: Any, constraints: Any) -> Program:
     link = cp.Variable(variable.size)
     objective = cp.Minimize(np.arange(1, link.size + 1) @ link)
     constraints = [link == cp.vec(variable, order="C"), *vetted_constraints(constraints)]
-    data = _compiled(cp.Problem(objective, constraints))
+    problem = cp.Problem(objective, constraints)
+    check_variables(sum(each.size for each in problem.variables()) - link.size)
+    data = _compiled(problem)
     marked = np.flatnonzero(data["c"])
     rows, dims = Rows.of(-data["A"], data["b"]), data["dims"]
-    _check_size(len(data["c"]) - link.size, dims.zero - link.size, dims.nonneg)
+    # Presolve may yet turn any inequality into an equality.
+    check_variables(len(data["c"]) - link.size, dims.zero - link.size + dims.nonneg)
     _check_finite(rows, slice(dims.zero, dims.zero + dims.nonneg))
     slacks, curved = _cones(rows[dims.zero :], dims)
     return Program.of(slacks, curved, rows[: dims.zero], marked[np.argsort(data["c"][marked])])
-
-
-def _check_size(variables: int, equalities: int, inequalities: int) -> None:
-    """Refuse early, allowing for each inequality that presolve might turn into an equality."""
-    check_variables(variables, equalities + min(inequalities, 4 * MAX_DIMENSION))
 
 
 def _check_finite(rows: Rows, linear: slice) -> None:
@@ -50,7 +48,6 @@ def _check_finite(rows: Rows, linear: slice) -> None:
 
 
 def _compiled(problem: cp.Problem) -> dict[str, Any]:
-    check_variables(sum(each.size for each in problem.variables()) // 2)
     with _values_hidden(problem), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # they advise on solving the problem, which nobody does
         try:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structbandit.conic.body import QUADRATIC, Body, divide, room, triangular_factor
+from structbandit.conic.body import DAMPING, QUADRATIC, Body, divide, room, triangular_factor
 from structbandit.kernels.jit import Floats
 
 MAX_ITERATES = 200
@@ -19,6 +19,8 @@ STEP_SHARE = 0.98
 GAP_FACTOR = 10
 # and centres them this well, since the error of a face is about the decrement times √gap.
 CENTRALITY = 1e-5
+# Where the path is straight, the boundary is this many steps along its tangent, or a little more.
+CLEAR = 1 + 0.8 / GAP_FACTOR
 
 
 class Iterate(NamedTuple):
@@ -49,7 +51,8 @@ def _barrier_path(body: Body, cost: Floats, u: Floats, gap: float) -> Iterator[I
         yield Iterate(u, -gap / nu * body.derivatives(u)[0], gap)
         # The path is nearly linear in the gap, so follow its tangent.
         step = (1 / GAP_FACTOR - 1) * divide(factor, divide(factor, pull, transposed=True))
-        ahead = u + min(1, STEP_SHARE * body.reach(u, step)) * step
+        reach = body.reach(u, step)
+        ahead = u + (1 if reach > CLEAR else DAMPING * reach) * step
         u, gap = ahead if body.value(ahead) < np.inf else u, gap / GAP_FACTOR
 
 

@@ -18,7 +18,7 @@ from structbandit.conic.rows import Rows, diagonal, largest, stack
 from structbandit.conic.scaling import equilibrated, normalised, rescaled
 from structbandit.conic.shapes.base import FACE_ACCURACY
 from structbandit.errors import DegenerateSetError, EmptySetError, NumericalError, UnboundedSetError
-from structbandit.kernels.cones import product
+from structbandit.kernels.cones import Kind, product
 from structbandit.kernels.jit import Bools, Floats, Ints
 
 # Each round removes a constraint or a dimension, and real sets need a handful.
@@ -31,6 +31,9 @@ POINT_ERROR = 100
 
 def reduce(program: Program, describe: Callable[[Ints], str]) -> ConicForm:
     """The reduced form of a program. `describe` names coordinates for a message."""
+    advice = "add bounds (one of 1e20 or more counts as none)"
+    if any(cone.kind == Kind.SEMIDEFINITE for cone in program.curved):
+        advice += ", and note that X >> 0 does not make X symmetric, whereas symmetric=True does"
     program = eliminated(equilibrated(program))
     stated = int((~program.helpers).sum())
     unbounded = np.zeros(len(program.output), bool)
@@ -49,8 +52,7 @@ def reduce(program: Program, describe: Callable[[Ints], str]) -> ConicForm:
         unbounded |= along_rays
         if unbounded.any():
             raise UnboundedSetError(
-                f"the set is unbounded in {describe(np.flatnonzero(unbounded))}; add bounds "
-                "(one of 1e20 or more counts as none)"
+                f"the set is unbounded in {describe(np.flatnonzero(unbounded))}; {advice}"
             )
         if receding is not None:
             program = receding

@@ -1,5 +1,8 @@
 """Extreme points of a reduced form: all the vertices of a polytope, or a sample."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.linalg
 import scipy.optimize
@@ -35,7 +38,7 @@ def extreme_points(form: ConicForm, limit: int) -> tuple[Floats, bool]:
         return _sample(form, limit), False
     points = lifted[:, form.helpers :] * (1 - form.blur)
     if form.helpers:
-        points = _hull_vertices(_spread(points, len(points)), limit + 1)
+        points = _hull_vertices(points, limit + 1)
     return _spread(points, limit), len(points) <= limit
 
 
@@ -91,19 +94,21 @@ def _are_edges(tight: Bools, i: np.ndarray, j: np.ndarray) -> Bools:
 
 
 def _hull_vertices(points: Floats, enough: int) -> Floats:
-    """The distinct points that are no mixture of the others, up to `enough` of them."""
-    scale = np.abs(points).max()
-    lifted, alive = np.c_[points, np.full(len(points), scale)], np.ones(len(points), bool)
-    found: list[int] = []
-    for k, point in enumerate(points):
-        alive[k] = False
-        others = lifted[alive]
-        exposed = (others[:, :-1] @ point < point @ point - SAME_POINT * scale).all()
-        if exposed or scipy.optimize.nnls(others.T, lifted[k])[1] > TIGHT * scale:
-            alive[k] = True
-            found.append(k)
-        if len(found) == enough:
-            break
+    """The vertices of the points' hull, up to `enough` of them, by Clarkson's method.
+
+    A point outside the hull of the vertices found so far shows the direction of another.
+    """
+    norms = np.linalg.norm(points, axis=1)
+    lifted = np.c_[points / norms.max(), np.ones(len(points))]
+    found = [int(np.argmax(norms))]
+    for point in lifted:
+        while len(found) < enough:
+            weights, distance = scipy.optimize.nnls(lifted[found].T, point)
+            if distance < SAME_POINT / norms.max():
+                break
+            heights = lifted @ ((point - weights @ lifted[found]) / distance)
+            # Of the points on a face, the furthest from the origin is a vertex.
+            found.append(int(np.argmax(norms * (heights > heights.max() - TIGHT))))
     return points[found]
 
 
@@ -118,15 +123,22 @@ def _spread(points: Floats, count: int) -> Floats:
 
 
 def _sample(form: ConicForm, limit: int) -> Floats:
-    """Distinct minimisers of fixed pseudo-random costs, which come in opposite pairs."""
-    rng, points = np.random.default_rng(0), np.zeros((0, form.dim))
+    """Distinct minimisers of costs that are spread over the sphere."""
     affordable = np.inf if form.is_ball else SAMPLING_WORK / (form.rows.size * form.rows.shape[1])
-    cost = np.zeros(form.dim)
-    for attempt in range(int(min(ATTEMPTS * limit, max(affordable, ATTEMPTS)))):
-        cost = -cost if attempt % 2 else rng.standard_normal(form.dim)
+    attempts = int(min(ATTEMPTS * limit, max(affordable, ATTEMPTS)))
+    points = np.zeros((0, form.dim))
+    for cost in itertools.islice(_costs(form.dim), attempts):
         point = form.minimize(cost)
         if (np.linalg.norm(points - point, axis=1) > SAME_POINT).all():
             points = np.vstack([points, point])
         if len(points) == limit:
             break
     return points
+
+
+def _costs(dim: int) -> Iterator[Floats]:
+    """Both directions of the axes of one pseudo-random frame after another, always the same."""
+    rng = np.random.default_rng(0)
+    while True:
+        for axis in scipy.linalg.qr(rng.standard_normal((dim, dim)))[0]:
+            yield from (axis, -axis)

@@ -125,6 +125,7 @@ def _bounds(bounds: Any, n: int | None) -> tuple[Floats, Floats]:
         raise InputError(
             f"bounds must be one (lower, upper) pair or {n} of them, not of shape {pairs.shape}"
         )
+    check_variables(n)
     absent = np.vectorize(lambda value: value is None)(pairs)
     limits = real_array(np.where(absent, [-np.inf, np.inf], pairs).tolist(), "bounds")
     if np.isnan(limits).any():

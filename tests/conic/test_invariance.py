@@ -1,0 +1,97 @@
+"""A set keeps its dimension and optima when turned, rescaled, moved or given idle constraints."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.optimize
+from declared_sets import VECTORS, P, Q
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import structbandit as sb
+
+SEEDS, CHANGES = st.integers(0, 10**6), st.sets(st.sampled_from(["turn", "units", "far", "bounds"]))
+
+
+def disguise(rng, n, changes):
+    """W and a shift such that the original point is ``W @ (y - shift)``, and a redundant bound."""
+    turn = np.linalg.qr(rng.standard_normal((n, n)))[0] if "turn" in changes else np.eye(n)
+    units = 10 ** rng.uniform(-6, 6, n) if "units" in changes else np.ones(n)
+    shift = units * rng.standard_normal(n) * (1e5 if "far" in changes else 0)
+    return turn / units, shift, 10 ** rng.uniform(13, 21) if "bounds" in changes else np.inf
+
+
+@settings(derandomize=True, deadline=None, max_examples=50)
+@given(st.sampled_from(sorted(VECTORS)), SEEDS, CHANGES)
+def test_declared_set_in_disguise(name, seed, changes):
+    rng, (dimension, constraints) = np.random.default_rng(seed), VECTORS[name]
+    x, cost, (W, shift, bound) = cp.Variable(4), rng.standard_normal(4), disguise(rng, 4, changes)
+    plain = sb.ConvexSet(x, constraints(x))
+    K = sb.ConvexSet(x, [*constraints(W @ (x - shift)), x <= bound, x >= -bound])
+    best = K.opt(cost @ W)
+    assert K.dim == dimension
+    assert K.contains(best)
+    assert cost @ W @ (best - shift) == pytest.approx(cost @ plain.opt(cost), abs=2e-6)
+
+
+@settings(derandomize=True, deadline=None, max_examples=50)
+@given(st.integers(3, 20), SEEDS, CHANGES)
+def test_polytope_with_implicit_equalities_in_disguise(n, seed, changes):
+    rng = np.random.default_rng(seed)
+
+    def rows(count):
+        return rng.integers(-3, 4, (count, n)) * (rng.random((count, n)) < 0.5)
+
+    inside, E, hidden = rng.uniform(-1, 1, n), rows(n // 3), rows(rng.integers(n // 2 + 1))
+    dimension = n - np.linalg.matrix_rank(np.vstack([E, hidden]))
+    loose = np.vstack([rows(n), np.eye(n), -np.eye(n)])
+    A = np.vstack([loose, hidden, -rng.uniform(0.1, 2, len(hidden)) @ hidden])
+    b = A @ inside + np.r_[rng.uniform(0.1, 2, len(loose)), np.zeros(len(hidden) + 1)]
+    E, cost = np.vstack([E, rng.standard_normal(len(E)) @ E]), rng.standard_normal(n)
+    W, shift, bound = disguise(rng, n, changes)
+    K = sb.Polytope(
+        A @ W, b + A @ W @ shift, E @ W, E @ (inside + W @ shift), bounds=(-bound, bound)
+    )
+    reference = scipy.optimize.linprog(cost, A, b, E, E @ inside, bounds=(None, None))
+    assert K.dim == dimension
+    assert cost @ W @ (K.opt(cost @ W) - shift) == pytest.approx(reference.fun, abs=1e-6)
+    learner = sb.MetaSCRiBLe(K, 30, rng=0)
+    for _ in range(30):
+        decision = learner.ask()
+        x = W @ (decision.action - shift)
+        learner.tell(decision, cost @ x)
+        assert max((A @ x - b).max(), np.abs(E @ (x - inside)).max()) < 1e-8
+
+
+# Each is r times the set for r = 1.
+SCALED = {
+    "norm": lambda x, r: [cp.norm(x) <= r],
+    "squares": lambda x, r: [cp.sum(x**2) <= r**2, x[0] >= 0],
+    "quad_form": lambda x, r: [cp.quad_form(x, P) <= r**2, cp.sum(x) >= 0],
+    "huber": lambda x, r: [cp.sum(cp.huber(x, r / 2)) <= r**2],
+    "geo_mean": lambda x, r: [cp.geo_mean(x, approx=False) >= r, cp.sum(x) <= 5 * r],
+    "inv_pos": lambda x, r: [cp.sum(cp.inv_pos(x)) <= 20 / r, cp.sum(x) <= r],
+    "entropy": lambda x, r: [cp.sum(cp.entr(x)) >= r * (1 - np.log(r)), cp.sum(x) == r],
+    "log_det": lambda x, r: [cp.log_det(cp.diag(x) + r * P) >= 4 * np.log(r), cp.sum(x) <= r],
+    "thin_slab": lambda x, r: [cp.norm(x) <= r, cp.abs(Q @ x - 0.1 * r) <= 1e-10 * r],
+    "thin_lens": lambda x, r: [cp.norm(x + side * r / 2) <= r * (1 + 1e-8) for side in (1, -1)],
+    "tiny_kl_ball": lambda x, r: [cp.sum(cp.kl_div(x, Q * r)) <= 1e-8 * r],
+    "huge_balls": lambda x, r: [x >= 0, cp.sum(x) == r, cp.norm(x) <= 1e15, cp.norm1(x) <= 1e18],
+}
+
+
+@pytest.mark.parametrize("name", SCALED)
+def test_atoms_work_at_any_scale(name):
+    x, cost, radii = cp.Variable(4), np.array([1, -2, 0.5, 0.3]), (1, 1e-9, 1e6)
+    sets = [sb.ConvexSet(x, SCALED[name](x, r)) for r in radii]
+    values = [cost @ K.opt(cost) / r for K, r in zip(sets, radii, strict=True)]
+    assert {K.dim for K in sets} == {3 if name in ("entropy", "huge_balls") else 4}
+    np.testing.assert_allclose(values, values[0], atol=1e-6)
+
+
+def test_small_ball_far_away():
+    x, centre = cp.Variable(3), np.array([1e6, -3e6, 2e5])
+    K = sb.ConvexSet(x, [cp.norm(x - centre) <= 1e-3])
+    for cost in np.random.default_rng(0).standard_normal((20, 3)):
+        assert K.contains(K.opt(cost))
+        assert 0.9999e-3 < np.linalg.norm(K.opt(cost) - centre) <= 1e-3

@@ -1,0 +1,31 @@
+"""The oracle believes no solver, and each of its methods can stand alone."""
+
+import numpy as np
+import pytest
+from declared_sets import DECLARED
+
+import structbandit as sb
+from structbandit.conic import oracle
+
+METHODS = ["_by_pivoting", "_by_ecos", "_by_clarabel"]
+
+
+@pytest.mark.parametrize("name", ["norm1", "transport", "kl_ball", "huber", "every_cone"])
+@pytest.mark.parametrize("broken", [1, 2, 3])
+@pytest.mark.parametrize("junk", [0.1, np.nan])
+def test_wrong_answers_are_passed_over(monkeypatch, name, broken, junk):
+    K = sb.ConvexSet(*DECLARED[name][1]())
+    cost = np.random.default_rng(0).standard_normal(K.shape)
+    expected = np.sum(cost * K.opt(cost))
+    answer = tuple(np.full(size, junk) for size in K._form.rows.shape[::-1])
+    for method in METHODS[:broken]:
+        monkeypatch.setattr(oracle, method, lambda *_: answer)
+    assert np.sum(cost * K.opt(cost)) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["cvar", "transport", "dotsort"])
+def test_pivoting_needs_no_fallback(monkeypatch, name):
+    K, rng = sb.ConvexSet(*DECLARED[name][1]()), np.random.default_rng(0)
+    monkeypatch.delattr(oracle, "_by_ecos")
+    for cost in rng.integers(-1, 2, (100, *K.shape)):
+        assert K.contains(K.opt(cost))

@@ -1,0 +1,128 @@
+"""What cannot be an action set is refused, with its cause."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from declared_sets import Q, cube, simplex, v
+
+import structbandit as sb
+
+EMPTY = {
+    "equalities": lambda x: [*cube(x), cp.sum(x) == 1, 2 * cp.sum(x) == 3],
+    "rows": lambda x: [*simplex(x), x <= 0.2499],
+    "tiny": lambda x: [x >= 0, x <= 1e-9, cp.sum(x) >= 5e-9],
+    "also_unbounded": lambda x: [x[0] >= 1, x[0] + x[1] <= 0, x[1] >= 0],
+    "false": lambda x: [*cube(x), False],
+    "infinite": lambda x: [*cube(x), x[0] >= np.inf],
+    "negative_radius": lambda x: [cp.norm(x) <= -1],
+    "negative_square": lambda x: [cp.sum_squares(x) <= -1e-12],
+    "balls": lambda x: [cp.norm(x) <= 1, cp.norm(x - 1.001) <= 1],
+    "entropy": lambda x: [*simplex(x), cp.sum(cp.entr(x)) >= 1.39],
+    "asymptote": lambda x: [cp.inv_pos(x[0]) <= x[1], x[0] <= 0],
+    "exp": lambda x: [*cube(x), cp.exp(x[0]) <= 0],
+    "eigenvalue": lambda x: [cp.diag(x) >> np.ones((4, 4)), x <= 3],
+}
+POINT = {
+    "equalities": lambda x: [x == Q],
+    "rows": lambda x: [*simplex(x), x <= 0.25],
+    "radius": lambda x: [cp.sum_squares(x - Q) <= 0],
+    "tangent": lambda x: [cp.norm(x) <= 1, cp.sum(x) >= 2],
+    "entropy": lambda x: [*simplex(x), cp.sum(cp.entr(x)) >= np.log(4)],
+    "divergence": lambda x: [cp.sum(cp.kl_div(x, Q)) <= 0],
+    "free_helper": lambda x: [x == Q, cp.norm(x) <= v()],
+}
+UNBOUNDED = {
+    "nothing": (r"x\[0\], x\[1\], x\[2\], x\[3\];", lambda x: []),
+    "plane": (r"x\[2\], x\[3\];", lambda x: [x[:2] == 0, cp.sum(x) == 1]),
+    "ray": (r"x\[3\];", lambda x: [x >= 0, x[:3] <= 1]),
+    "no_bound": (r"x\[1\];", lambda x: [x >= 0, x <= [1, 1e20, 1, 1]]),
+    "split": (r"x\[0\];", lambda x: [*cube(x[1:]), x[0] == v(nonneg=True) - v(nonneg=True)]),
+    "log": (r"x\[0\]", lambda x: [*cube(x[2:]), cp.log(x[0]) >= x[1], x[1] >= 0]),
+    "soft_maximum": (r"x\[0\], x\[1\], x\[2\], x\[3\];", lambda x: [cp.log_sum_exp(x) <= 1]),
+    "singular": (r"x\[0\], x\[1\]", lambda x: [cp.quad_form(x, np.outer(Q, Q)) <= 1]),
+    "parabola": (r"x\[3\];", lambda x: [cp.sum_squares(x[:3]) <= x[3]]),
+    "loose_radius": (r"x\[", lambda x: [cp.norm(x) <= v()]),
+}
+INVALID = {
+    "concave": (
+        sb.NotConvexError,
+        "constraint 1, .*convex <= concave",
+        lambda x: [x <= 1, cp.norm(x) >= 1],
+    ),
+    "product": (sb.NotConvexError, "curvature of .* unknown", lambda x: [x[0] * x[1] <= 1]),
+    "indefinite": (
+        sb.NotConvexError,
+        "both signs",
+        lambda x: [cp.quad_form(x, np.diag(Q - 0.25)) <= 1],
+    ),
+    "finite_set": (sb.NotConvexError, "FiniteSet", lambda x: [cp.FiniteSet(x, [0, 1])]),
+    "integer_helper": (sb.NotConvexError, "integer variable", lambda x: [x <= v(integer=True)]),
+    "nan": (sb.InputError, "constraint 0 holds NaN", lambda x: [x <= [1, 1, np.nan, 1]]),
+    "infinite_value": (sb.InputError, "infinity", lambda x: [x[0] == np.inf]),
+    "parameter": (sb.InputError, "parameter r;", lambda x: [cp.norm(x) <= cp.Parameter(name="r")]),
+    "expression": (sb.InputError, "must be a CVXPY constraint", lambda x: [cp.norm(x)]),
+}
+
+
+def declare(constraints):
+    x = cp.Variable(4)
+    return sb.ConvexSet(x, constraints(x))
+
+
+@pytest.mark.parametrize("name", EMPTY)
+def test_empty(name):
+    with pytest.raises(sb.EmptySetError):
+        declare(EMPTY[name])
+
+
+@pytest.mark.parametrize("name", POINT)
+def test_point(name):
+    with pytest.raises(sb.DegenerateSetError):
+        declare(POINT[name])
+
+
+@pytest.mark.parametrize("name", UNBOUNDED)
+def test_unbounded_coordinates_are_named(name):
+    named, constraints = UNBOUNDED[name]
+    with pytest.raises(sb.UnboundedSetError, match=f"unbounded in {named}"):
+        declare(constraints)
+
+
+@pytest.mark.parametrize("name", INVALID)
+def test_invalid_constraint(name):
+    error, message, constraints = INVALID[name]
+    with pytest.raises(error, match=message):
+        declare(constraints)
+
+
+@pytest.mark.parametrize(
+    ("variable", "message"),
+    [
+        ([v(2), v(2)], "cp.hstack"),
+        (v(2, complex=True), "complex"),
+        (cp.abs(v(2)), "must be affine"),
+        (v(2, boolean=True), "integer"),
+    ],
+)
+def test_invalid_variable(variable, message):
+    with pytest.raises(sb.InputError, match=message):
+        sb.ConvexSet(variable, [])
+
+
+def test_a_matrix_that_was_meant_to_be_symmetric_gets_a_hint():
+    X = cp.Variable((2, 2), name="S")
+    with pytest.raises(sb.UnboundedSetError, match=r"S\[0, 1\], S\[1, 0\].*symmetric=True"):
+        sb.ConvexSet(X, [X >> 0, cp.trace(X) == 1])
+
+
+@pytest.mark.parametrize("size", [2_001, 10**7])
+def test_too_many_variables(size):
+    x = cp.Variable(size)
+    with pytest.raises(sb.LimitError, match="limit"):
+        sb.ConvexSet(x, cube(x))
+
+
+def test_helpers_that_presolve_removes_do_not_count_against_the_limit():
+    x, angles = cp.Variable(2), np.linspace(0, np.pi, 2_500, endpoint=False)
+    K = sb.ConvexSet(x, [cp.abs(np.c_[np.cos(angles), np.sin(angles)] @ x) <= 1])
+    np.testing.assert_allclose(K.opt([3, 4]), [-0.6, -0.8], atol=1e-3)
