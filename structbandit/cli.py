@@ -166,7 +166,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except _UsageError as error:
             return _fail(error.format_message(), MISTAKE)
         except StructBanditError as error:
-            return _fail(str(error), MISTAKE if isinstance(error, InputError) else FAILED)
+            message = " ".join([str(error), *getattr(error, "__notes__", ())])
+            return _fail(message, MISTAKE if isinstance(error, InputError) else FAILED)
 
 
 def _run(design: Design, out: Path, jobs: int, scheduler: str | None, as_json: bool) -> None:

@@ -1,5 +1,6 @@
 """The unit of work: some learners meet the same losses, for one case and one seed."""
 
+import contextlib
 import copy
 import functools
 import math
@@ -97,17 +98,31 @@ class Job:
         for losses in self._oblivious_tasks():
             hindsight = _in_hindsight(self.action_set, losses, ledgers[0].total)
             for ledger in ledgers:
-                ledger.end_task(play_oblivious(ledger.learner, losses), hindsight)
+                with self._blamed_on(ledger):
+                    ledger.end_task(play_oblivious(ledger.learner, losses), hindsight)
                 yield
 
     def _play_reactive(self, ledger: "Ledger") -> Iterator[None]:
         environment, source = self._open()
         for _ in range(self.tasks):
-            losses, paid = play_reactive(
-                ledger.learner, environment, source, self.action_set, self.rounds
-            )
-            ledger.end_task(paid, _in_hindsight(self.action_set, losses, ledger.total))
+            with self._blamed_on(ledger):
+                losses, paid = play_reactive(
+                    ledger.learner, environment, source, self.action_set, self.rounds
+                )
+                ledger.end_task(paid, _in_hindsight(self.action_set, losses, ledger.total))
             yield
+
+    @contextlib.contextmanager
+    def _blamed_on(self, ledger: "Ledger") -> Iterator[None]:
+        """Say where in the study an error arose."""
+        try:
+            yield
+        except Exception as error:
+            error.add_note(
+                f"(learner {ledger.name}, on {self.set_name}, {self.environment_name}, "
+                f"seed {self.seed}, task {ledger.tasks})"
+            )
+            raise
 
     def _loss_range(self) -> tuple[float, float]:
         """Bounds on every loss of this seed, which the paper's preset is told in advance."""
@@ -130,7 +145,7 @@ class Ledger:
                 raise InputError(
                     f"learner {name!r} needs ask, tell and end_task; it lacks {method}"
                 )
-        self.name, self.learner = name, learner
+        self.name, self.learner, self.tasks = name, learner, 0
         self.total: Any = 0.0  # of all loss vectors so far
         self._columns: dict[str, list[Any]] = defaultdict(list)
         self._marks = np.unique(np.linspace(0, rounds, _MARKS + 1).round().astype(int))
@@ -141,10 +156,10 @@ class Ledger:
         record = self.learner.end_task()
         row = {"rounds": len(paid), "loss": paid.sum(), **hindsight.columns}
         row |= {key: _finite(getattr(record, key, None)) for key in ("step_size", "eps", "beta")}
-        row["similarity"] = self._similarity(len(self._columns["loss"]) + 1)
+        row["similarity"] = self._similarity(self.tasks + 1)
         for key, value in row.items():
             self._columns[key].append(value)
-        self.total = self.total + hindsight.total
+        self.tasks, self.total = self.tasks + 1, self.total + hindsight.total
         regret = np.concatenate([[0], np.cumsum(paid - hindsight.best_by_round)])
         # A task of another length is read at the same shares of its rounds.
         self._curve += regret[self._marks * len(paid) // self._marks[-1]]

@@ -140,6 +140,12 @@ def test_mistakes_are_named(options, message):
         small_study(**options)
 
 
+def test_a_learners_error_says_where_it_arose():
+    strict = {"strict": partial(sb.Tsallis, loss_range=(0, 1))}
+    with pytest.raises(sb.FeedbackError, match=r"learner strict, .* seed 0, task 2"):
+        small_study(strict, lambda K, task, rng: np.full((30, 4), task))
+
+
 @pytest.mark.parametrize("size", ["tasks", "rounds", "seeds", "jobs"])
 def test_a_huge_study_is_refused_at_once(size):
     with pytest.raises(LimitError):

@@ -27,7 +27,7 @@ def test_a_disc_with_its_shrunk_set_contours_and_a_path():
     assert len(radii) > 3 and all(np.ptp(circle) < 0.01 for circle in radii)
 
 
-@pytest.mark.parametrize(("kind", "area"), [("arms", 0.5), ("polytope", 1.0)])
+@pytest.mark.parametrize(("kind", "area"), [("arms", 0.5), ("polytope", 1.0), ("grid", 0.5)])
 def test_projections_have_the_right_area(kind, area):
     assert ConvexHull(drawn(small_set(kind))[1]["set"]).volume == pytest.approx(area, rel=1e-3)
 

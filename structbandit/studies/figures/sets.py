@@ -114,7 +114,7 @@ def _independent_pair(action_set: ActionSet) -> list[int]:
     varying = np.flatnonzero(lengths > MEMBERSHIP_TOLERANCE * lengths.max())
     units = ways[:, varying] / lengths[varying]
     apart = varying[np.abs(units.T @ units[:, :1]).ravel() < 1 - MEMBERSHIP_TOLERANCE]
-    return list(dict.fromkeys([*varying[:1], *apart[:1], *varying[1:2], 0, 1]))[:2]
+    return list(dict.fromkeys(map(int, [*varying[:1], *apart[:1], *varying[1:2], 0, 1])))[:2]
 
 
 def _path_points(action_set: ActionSet, path: ArrayLike) -> Floats:
@@ -180,5 +180,6 @@ def _label(ax: Axes, action_set: ActionSet, pair: list[int], widths: Floats) -> 
     if widths.max() <= _MAX_EQUAL_RATIO * widths.min():
         ax.set_aspect("equal")
     ax.use_sticky_edges = False
+    ax.locator_params(nbins=6)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
