@@ -7,7 +7,7 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from structbandit.studies.figures.style import BLUE, GREEN, RED, Styles, literal
+from structbandit.studies.figures.style import BLUE, GREEN, GREY, RED, Styles, literal
 from structbandit.studies.outcomes import Outcome
 from structbandit.studies.records import NetworkMap
 
@@ -37,6 +37,8 @@ def learned_flow(axes: Axes, outcome: Outcome, styles: Styles) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.06)
     axes.set_axis_off()
+    if not network.placed:
+        axes.text(1, 0, "schematic", ha="right", color=GREY, size=7, transform=axes.transAxes)
 
 
 def _draw_flow(axes: Axes, network: NetworkMap, flow: list[float]) -> None:

@@ -22,7 +22,7 @@ from structbandit.studies.store import FIGURES, write_atomically
 _FULL_WIDTH, _SINGLE_WIDTH, _LEGEND_ROW = 6.75, 5.4, 0.22
 _PANELS_A_PAGE = 8
 _SHORTEST_SWEEP = 3
-_LEGEND_LETTERS = 76  # that fit on one row
+_LETTERS_AN_INCH, _HANDLE_LETTERS = 16, 6  # the room that a legend's entries take
 
 
 class Kind(NamedTuple):
@@ -173,7 +173,8 @@ def _with_legend(figure: Figure) -> Figure:
     lines = {line.get_gid(): line for axes in figure.axes for line in axes.lines if line.get_gid()}
     if lines:
         labels = [literal(str(name)) for name in lines]
-        most = max(_LEGEND_LETTERS // (max(map(len, labels)) + 3), 1)
+        room = int(_LETTERS_AN_INCH * figure.get_figwidth())
+        most = max(room // (max(map(len, labels)) + _HANDLE_LETTERS), 1)
         rows = -(-len(labels) // most)
         columns = -(-len(labels) // rows)
         figure.legend(lines.values(), labels, loc="outside lower center", ncols=columns)

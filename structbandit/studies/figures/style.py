@@ -88,6 +88,8 @@ def fit_regret_axis(axes: Axes, curves: list[Floats]) -> None:
         axes.set_yscale("symlog", linthresh=linear, linscale=0.5, subs=range(2, 10))
         axes.yaxis.set_major_formatter(ticker.FuncFormatter(_plain))
         axes.autoscale_view()
+        decades = linear * 10.0 ** np.arange(np.log10(np.abs(axes.get_ylim()).max() / linear))
+        axes.yaxis.set_major_locator(ticker.FixedLocator([*-decades, 0, *decades]))
         if lowest > linear:
             axes.set_ylim(bottom=max(lowest / 2, linear))
             return
