@@ -15,7 +15,6 @@ from structbandit.kernels.network import Network
 from structbandit.kernels.simplex import SimplexGeometry, simplex_geometry
 from structbandit.kernels.vertices import ArmExplorer, DikinVertexExplorer
 from structbandit.learners.charts.base import Chart
-from structbandit.learners.charts.draws import probability_of
 from structbandit.sets.base import ActionSet
 from structbandit.sets.flow import FlowPolytope
 from structbandit.sets.simplex import Simplex
@@ -50,7 +49,7 @@ class ArmChart(Chart):
         return point
 
     def present(self, draw: Draw) -> tuple[Any, Floats, float]:
-        return *self._arm(int(draw.path.item(0))), probability_of(draw)
+        return *self._arm(int(draw.path.item(0))), float(draw.outcome.probability)
 
     def recommend(self, tilt: Floats | None, point: Floats, opened: Floats | None) -> Any:
         cost = -point if tilt is None else tilt

@@ -14,7 +14,6 @@ from structbandit.kernels.jit import Floats, floats, ints
 from structbandit.kernels.network import depth, shortest_route
 from structbandit.kernels.vertices import DikinVertexExplorer, RouteExplorer
 from structbandit.learners.charts.base import Chart
-from structbandit.learners.charts.draws import path_of, probability_of
 from structbandit.sets.flow import FlowPolytope, Route
 
 
@@ -83,7 +82,8 @@ class RouteChart(Chart):
         else:
             vector = np.zeros(self._all_links)
             vector[self._links] = draw.action
-        return self.action_set._route(path_of(draw)), vector, probability_of(draw)
+        arcs = draw.path[: draw.outcome.length].astype(np.int64)
+        return self.action_set._route(arcs), vector, float(draw.outcome.probability)
 
     def recommend(self, tilt: Floats | None, point: Floats, opened: Floats | None) -> Route:
         if tilt is None:  # the route most likely to be drawn
