@@ -166,7 +166,7 @@ VECTORS = {
     "tangent_axis": (2, lambda x: [*cube(x), cp.sum_squares(x[:2]) <= 1, x[0] == 1]),
     "tangent_balls": (
         2,
-        lambda x: [*cube(x), cp.norm(x[:2] - [0.3, 0.4]) <= 0.5, cp.norm(x[:2] - [-0.6, -0.8]) <= 1],
+        lambda x: [*cube(x), cp.norm(x[:2] - Q[2:]) <= 0.5, cp.norm(x[:2] + 2 * Q[2:]) <= 1],
     ),
     "edge_of_cone": (2, lambda x: [*cube(x), cp.norm(x[:2]) <= x[2], x[0] >= x[2]]),
     "entropy_on_face": (2, lambda x: [*simplex(x), cp.sum(cp.entr(x)) >= 0.5, x[0] <= 0]),
