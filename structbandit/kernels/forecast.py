@@ -20,6 +20,7 @@ FADING = 2.0
 # One error counts for at most ERROR_CAP times the usual, so that it takes a run of them.
 UPSET, ERROR_CAP = 4.0, 12.0
 RECENT_RATE, USUAL_RATE, SETTLED = 1 / 8, 1 / 200, 16
+MIN_NOISE = 1e-12
 
 
 class Fit:
@@ -28,13 +29,14 @@ class Fit:
     age: int  # rounds since it last started over
     mean_loss: float
     error2: float  # the mean squared error, at LEVEL_RATE
+    peak_error2: float
     recent_error2: float
     usual_error2: float
 
 
 @kernel_methods
 class Forecast(NamedTuple):
-    """A Kalman filter with a diagonal covariance, in units of the noise variance."""
+    """A Kalman filter with a diagonal covariance, in units of the largest `error2`."""
 
     fit: Fit
     vague: float  # the variance of a cost of which nothing is known
@@ -43,10 +45,14 @@ class Forecast(NamedTuple):
     mean_action: Floats
     link: Ints  # the action coordinate of each of the point's; empty if they are the same
     tilt: Floats  # the cost over the point's coordinates
+    untried: Floats  # over the point's coordinates: 1 until an action has used it, then 0
 
     @property
     def state(self) -> dict[str, Floats]:
-        return {name: getattr(self, name) for name in ("cost", "variance", "mean_action", "tilt")}
+        return {
+            name: getattr(self, name)
+            for name in ("cost", "variance", "mean_action", "tilt", "untried")
+        }
 
     def predict(self, action: Floats) -> float:
         """The loss expected of an action."""
@@ -67,7 +73,9 @@ class Forecast(NamedTuple):
             return
         fit.age += 1
         rate, fading = max(1 / fit.age, LEVEL_RATE), 1 + FADING / fit.age
-        precision = 1 / (1 + learnable)
+        # As the errors die down so does the noise that they imply, and small moves count for more.
+        noise = max(fit.error2 / fit.peak_error2, MIN_NOISE) if fit.peak_error2 > 0 else 1.0
+        precision = 1 / (noise + learnable)
         for i in range(len(action)):
             deviation = action[i] - self.mean_action[i]
             gain = self.variance[i] * deviation * precision
@@ -84,13 +92,16 @@ def new_forecast(width: int, link: Ints, vague: float) -> Forecast:
     """A forecast that has seen nothing."""
     cost, variance, mean_action = np.zeros(width), np.zeros(width), np.zeros(width)
     tilt = np.zeros(len(link)) if len(link) else cost
-    return Forecast(scalars(Fit), float(vague), cost, variance, mean_action, link, tilt)
+    return Forecast(
+        scalars(Fit), float(vague), cost, variance, mean_action, link, tilt, np.zeros(len(tilt))
+    )
 
 
 @kernel
 def _upset(fit: Fit, error2: float) -> bool:
     """Count a squared error. Returns whether the latest ones show that the costs have changed."""
     fit.error2 += (error2 - fit.error2) * max(1 / fit.age, LEVEL_RATE)
+    fit.peak_error2 = max(fit.peak_error2, fit.error2) if fit.age > SETTLED else fit.error2
     capped = min(error2, ERROR_CAP * fit.usual_error2)
     fit.recent_error2 += (capped - fit.recent_error2) * RECENT_RATE
     upset = fit.age > SETTLED and fit.recent_error2 > UPSET * fit.usual_error2

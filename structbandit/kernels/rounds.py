@@ -33,6 +33,8 @@ class Pace:
     forecasting: bool  # whether a forecast is kept, and wild losses are clipped
     lookahead: float  # the step anticipates this many more rounds for each one forecast from
     patience: float  # after this many rounds it looks half as far ahead as that
+    horizon: float  # and it never counts more rounds than this, so a wrong forecast is outgrown
+    curiosity: float  # from 0 to 1: how keenly untried arms are sought when losses are near exact
     optimism: float  # a rare arm's surplus, in the forecast's root mean squared errors
     temperance: float  # an importance weight is at most the rounds so far, over this
     beta: float  # the Tsallis parameter by which arms are judged rare
@@ -103,10 +105,10 @@ def update(geometry: Geometry, statistics: Statistics, task: Descent, loss: floa
 
     if pace.forecasting:
         forecast.observe(draw.action, loss)
+        for step in range(draw.outcome.length):
+            forecast.untried[int(draw.path[step])] = 0.0
         _advise(task)
-    ahead = pace.lookahead * forecast.fit.age * progress.rounds / (progress.rounds + pace.patience)
-    for i in range(len(task.total)):
-        task.work[i] = task.total[i] + ahead * forecast.tilt[i]
+    _look_ahead(task)
     geometry.step(task.work, progress.step_size, pace.exact)
 
 
@@ -154,6 +156,19 @@ def _step_size(pace: Pace, progress: Progress) -> float:
         return pace.step if pace.step < math.inf else 0.0
     scale, age = 1 / math.sqrt(progress.stability), math.sqrt(progress.rounds)
     return min(max(pace.step, pace.floor * age * scale), min(pace.cap, pace.warmup * age) * scale)
+
+
+@kernel
+def _look_ahead(task: Descent) -> None:
+    """Write to `work` the losses so far, and those forecast for the rounds ahead."""
+    pace, progress, forecast = task.pace, task.progress, task.forecast
+    age, trust = forecast.fit.age, progress.rounds / (progress.rounds + pace.patience)
+    ahead = pace.lookahead * trust * age / (1 + age / pace.horizon)
+    # Where noise does not explain the range of losses, an untried arm may be as good as any.
+    unexplained = progress.highest - progress.lowest - 2 * task.guide.surplus
+    hope = pace.curiosity * max(unexplained, 0.0) * (ahead + progress.rounds)
+    for i in range(len(task.total)):
+        task.work[i] = task.total[i] + ahead * forecast.tilt[i] - hope * forecast.untried[i]
 
 
 @kernel

@@ -35,6 +35,7 @@ class Manner(NamedTuple):
     # See `Pace`.
     lookahead: float = 0.0
     patience: float = 0.0
+    horizon: float = np.inf
     optimism: float = 0.0
     temperance: float = 0.0
 
@@ -97,11 +98,13 @@ class Player:
             array.fill(0.0)
         for record in self._records.values():
             record.base.fill(0)
+        task.forecast.untried.fill(1.0)
         task.guide.baseline = manner.baseline or 0.0
         task.progress.step_size = setting.step if setting.step < np.inf else 0.0
         least_loss, most_loss = manner.loss_range
         pace = {
             "forecasting": manner.baseline is None,
+            "curiosity": 1 - 1 / (1 + setting.eps) if manner.lookahead and self._chart.depth else 0,
             "beta": setting.beta or 0.5,
             "least_loss": least_loss,
             "most_loss": most_loss,

@@ -31,6 +31,8 @@ LOOKAHEAD, OPTIMISM, TEMPERANCE = 4.0, 4.0, 3.0
 # Rounds for each dimension before the forecast is half trusted. With exact losses it would
 # otherwise settle on the best arm so far before it has tried the rest.
 PATIENCE = 3.0
+# Rounds for each dimension beyond which a longer run adds little to the look ahead.
+HORIZON = 300.0
 
 
 class Family(NamedTuple):
@@ -96,6 +98,7 @@ def _adaptive(chart: Chart, family: Family, options: Options, has_start: bool) -
             gaussian=False,
             lookahead=0.0 if options.step_size else LOOKAHEAD,
             patience=PATIENCE * chart.dim,
+            horizon=HORIZON * max(chart.dim, 1),
             optimism=OPTIMISM,
             temperance=TEMPERANCE,
         )

@@ -52,8 +52,9 @@ class Posterior(NamedTuple):
             np.linalg.norm(action @ self.root if self.root.ndim == 2 else action * self.root)
         )
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        normals = rng.standard_normal(len(self.mean))
+    def draw(self, rng: np.random.Generator, scale: float) -> Floats:
+        """A sample, with its deviation from the mean scaled."""
+        normals = scale * rng.standard_normal(len(self.mean))
         return self.mean + (self.root @ normals if self.root.ndim == 2 else self.root * normals)
 
 

@@ -21,6 +21,8 @@ OFFSETS = (math.inf, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
 TRUSTED_OFFSET = 0.1
 # The grid of κ = η·√S spans these multiples of the first task's.
 SLOWEST, FASTEST, DEFAULT_GRID = 0.25, 30.0, 13
+# The share of the posterior's spread in a draw. The whole of it abandons good starts too readily.
+DOUBT = 0.6
 # Only values of κ up to this many times the best so far are solved for.
 REACH = 2.0
 # The usual S is the median over this many tasks.
@@ -83,7 +85,9 @@ class LeaderTuner:
             self._note(lesson.stability)
         # A task that was not played gets the S of its noise, seen from the centre.
         stability = lesson.stability or lesson.rounds * posterior.noise * max(chart.dim, 1)
-        cost = floats(chart.tilt(posterior.draw(rng)) * (lesson.rounds / math.sqrt(stability)))
+        cost = floats(
+            chart.tilt(posterior.draw(rng, DOUBT)) * (lesson.rounds / math.sqrt(stability))
+        )
         tables = [self._table(i, cost, mean_optimum) for i in range(len(self._betas))]
         self._scores = keep * self._scores + np.array(tables)
 

@@ -1,0 +1,164 @@
+"""What crosses tasks survives odd tasks and bad days, and yields to real change."""
+
+import cvxpy as cp
+import networkx as nx
+import numpy as np
+import pytest
+from task_streams import ROUNDS, common_cost, default_learner, get, shares, similar
+
+import structbandit as sb
+
+SETS = ["ball", "polytope", "arms", "many-arms", "grid"]
+SEEDS = range(3)
+
+ODD = {
+    "empty": lambda task: task[:0],
+    "short": lambda task: task[:4],
+    "zero": np.zeros_like,
+    "tiny": lambda task: 1e-4 * task,
+    "huge": lambda task: 1e4 * task,
+}
+
+
+def usual(name, count):
+    """The shares of undisturbed runs, by seed and task."""
+    return runs(name, count)
+
+
+def runs(name, count, edit=lambda tasks: tasks, **told):
+    K = get(name)
+    streams = (edit(similar(K, common_cost(K), count, seed)) for seed in SEEDS)
+    return np.array([shares(default_learner(K, rng=s), t, **told) for s, t in enumerate(streams)])
+
+
+@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize("odd", ODD)
+@pytest.mark.parametrize("position", [0, 6])
+def test_an_odd_task_does_no_lasting_harm(name, odd, position):
+    K = get(name)
+    tasks = similar(K, common_cost(K), 16)
+    tasks[position] = ODD[odd](tasks[position])
+    assert sb.simulate(default_learner(K), tasks).regret[10:].mean() < 0.1 * ROUNDS
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_equal_losses_teach_nothing(name):
+    learner = default_learner(get(name))
+    for _ in range(50):
+        learner.tell(learner.ask(), 0.1)
+    before = learner.point
+    np.testing.assert_allclose(learner.end_task().optimum, before)
+    np.testing.assert_allclose(learner.point, before)
+
+
+@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize("when", [(0, 0), (0, 300), (6, 2), (6, 300)])
+@pytest.mark.parametrize("wild", [1e6, -1e6])
+def test_one_wild_loss_is_over_three_tasks_later(name, when, wild):
+    found = runs(name, when[0] + 8, distort=lambda *at: wild if at[:2] == when else at[2])
+    # A task that is lost leaves the learner one task behind.
+    assert found[:, -5:].mean() < 1.5 * usual(name, when[0] + 7)[:, -5:].mean()
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_shifting_levels_erase_nothing(name):
+    levels = 50 * np.random.default_rng(0).standard_normal(16)
+    found = runs(name, 16, distort=lambda task, _, loss: loss + levels[task])
+    assert found[:, 8:].mean() < 1.3 * usual(name, 16)[:, 8:].mean()
+
+
+@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize("rain", [0.0, 50.0])
+def test_a_new_optimum_is_found_whatever_the_level_does(name, rain):
+    levels = rain * np.random.default_rng(0).standard_normal(30)
+    found = runs(
+        name,
+        30,
+        edit=lambda tasks: tasks[:15] + [-task for task in tasks[15:]],
+        distort=lambda task, _, loss: loss + levels[task],
+    )
+    assert found[:, 22:].mean() < 0.15
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_one_bad_day_erases_nothing(name):
+    K = get(name)
+    tasks = similar(K, common_cost(K), 15)
+    tasks[12] = -tasks[12]
+    learner = default_learner(K)
+    sb.simulate(learner, tasks[:14])
+    assert np.vdot(common_cost(K), K.center - learner.point) > 0.45
+
+
+def test_forgetting_follows_a_drifting_optimum():
+    K, rng = sb.Ball(2), np.random.default_rng(0)
+    angles = np.linspace(0, 2, 60)
+    means = np.c_[np.cos(angles), np.sin(angles)]
+    tasks = means[:, None] + rng.standard_normal((60, 100, 2))
+
+    def final_start(forget):
+        learner = default_learner(K, 100, forget=forget)
+        sb.simulate(learner, tasks)
+        return learner.point
+
+    assert final_start(0.5) @ means[-1] < -0.7 < final_start(None) @ means[-1]
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_a_good_start_helps_and_a_bad_one_is_outgrown(name):
+    K = get(name)
+    cost = common_cost(K)
+    tasks = similar(K, cost, 12)
+
+    def run(start, count):
+        return np.mean(
+            [shares(default_learner(K, rng=s, start=start), tasks[:count]) for s in SEEDS], 0
+        )
+
+    assert run(K.decode(K.opt(cost)), 1)[0] < 0.7 * run(None, 1)[0]
+    assert run(K.opt(-cost), 12)[6:].mean() < 0.15
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_a_warm_start_helps_the_first_task(name):
+    K = get(name)
+    cost = common_cost(K)
+    *past, task = similar(K, cost, 9)
+    cold, warm = ([default_learner(K, rng=seed) for seed in SEEDS] for _ in range(2))
+    for learner in warm:
+        learner.warm_start([each.mean(axis=0) for each in past])
+        assert np.vdot(cost, K.center - K.encode(learner.recommend())) > 0.9
+    assert sum(shares(each, [task]) for each in warm) < 0.6 * sum(
+        shares(each, [task]) for each in cold
+    )
+
+
+def carried_and_restarted(sets, cost, kind, rounds):
+    rng, learner, found = np.random.default_rng(0), kind(sets[0], rounds, rng=0), []
+    for seed, (K, following) in enumerate(zip(sets, sets[1:], strict=False)):
+        task = cost + 0.5 * cost.std() * rng.standard_normal((rounds, len(cost)))
+        paid = 0.0
+        for loss in task:
+            decision = learner.ask()
+            paid += loss @ decision.vector
+            learner.tell(decision, loss @ decision.vector)
+        learner.end_task(next_set=following)
+        fresh = sb.simulate(kind(K, rounds, rng=seed), [task])
+        found.append((paid - fresh.best[0], fresh.regret[0]))
+    return np.sum(found[4:], axis=0)
+
+
+def test_learning_carries_over_to_this_weeks_budget():
+    rng, x = np.random.default_rng(0), cp.Variable(6)
+    budgets = [(rng.uniform(0.25, 0.45, 6), rng.uniform(0.9, 1.1)) for _ in range(13)]
+    sets = [sb.ConvexSet(x, [x >= 0, x <= caps, cp.sum(x) == total]) for caps, total in budgets]
+    carried, restarted = carried_and_restarted(sets, rng.standard_normal(6), sb.MetaSCRiBLe, 200)
+    assert carried < 0.4 * restarted
+
+
+def test_learning_carries_over_to_another_origin_and_destination():
+    graph, rng = nx.grid_2d_graph(5, 5), np.random.default_rng(0)
+    pairs = [((0, 0), (4, 4)), ((0, 1), (4, 4)), ((0, 0), (4, 3)), ((1, 0), (3, 4))]
+    sets = [sb.FlowPolytope(graph, *pair) for pair in pairs] * 5
+    carried, restarted = carried_and_restarted(sets, rng.uniform(1, 3, 40), sb.MetaTsallis, 300)
+    assert carried < 0.75 * restarted
