@@ -13,7 +13,8 @@ from structbandit.kernels.statistics import Statistics
 # Importance weights up to the inverse of this are never tempered.
 MOST_TEMPERED = 0.05
 # After this many losses, one that lies further outside their range than `CLIP_RANGES` times its
-# width is clipped. A real change of scale widens the range fivefold a round, and soon passes.
+# width is clipped: the first such to the range itself, later ones to that margin. So a real change
+# of scale widens the range fivefold a round, and soon passes.
 CLIP_AFTER = 8
 CLIP_RANGES = 4.0
 
@@ -50,6 +51,7 @@ class Progress:
     first_loss: float  # the statistics take losses relative to this, so that squares do not cancel
     lowest: float
     highest: float
+    clipped: int
     stability: float  # S
     step_size: float
 
@@ -143,8 +145,11 @@ def _admit(pace: Pace, progress: Progress, loss: float) -> float:
     if progress.rounds == 0:
         progress.first_loss = progress.lowest = progress.highest = loss
     margin = CLIP_RANGES * (progress.highest - progress.lowest)
-    if pace.forecasting and progress.rounds >= CLIP_AFTER and margin > 0:
+    wild = not progress.lowest - margin <= loss <= progress.highest + margin
+    if wild and pace.forecasting and progress.rounds >= CLIP_AFTER and margin > 0:
+        margin = margin if progress.clipped else 0.0
         loss = min(max(loss, progress.lowest - margin), progress.highest + margin)
+        progress.clipped += 1
     progress.rounds += 1
     progress.lowest, progress.highest = min(progress.lowest, loss), max(progress.highest, loss)
     return loss

@@ -38,7 +38,7 @@ class Algorithm1:
     def __init__(self, parts: Parts, forget: float, start: Floats | None = None) -> None:
         self.chart, self._regress, self._keep = parts.chart, parts.regress, 1 - forget
         self.tuner, self.prior = parts.tuner(), new_prior(parts.chart)
-        self.mean_optimum, self._weight = start, float(start is not None)
+        self.mean_optimum, self._weight = start, 0.0  # a start only stands in for the mean
         self.recent_losses: deque[Floats] = deque(maxlen=CARRIED_TASKS)
 
     def plan(self, rng: np.random.Generator) -> tuple[Setting, Floats]:

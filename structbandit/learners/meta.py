@@ -104,7 +104,7 @@ class MetaSCRiBLe(MetaLearner):
     loss_range : (float, float), optional
         Losses outside it are refused. The paper preset maps it to [-1, 1], its default.
     start : action or array_like, optional
-        A point believed good, such as today's portfolio. It counts as one task's optimum.
+        A point believed good, such as today's portfolio. The first task starts near it.
     forget : float, optional
         The share of their weight that old tasks lose with each new one, from 0 (the default) to 1.
     grid : int, optional

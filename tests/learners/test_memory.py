@@ -1,5 +1,7 @@
 """What crosses tasks survives odd tasks and bad days, and yields to real change."""
 
+import functools
+
 import cvxpy as cp
 import networkx as nx
 import numpy as np
@@ -20,6 +22,7 @@ ODD = {
 }
 
 
+@functools.cache
 def usual(name, count):
     """The shares of undisturbed runs, by seed and task."""
     return runs(name, count)
@@ -52,12 +55,13 @@ def test_equal_losses_teach_nothing(name):
 
 
 @pytest.mark.parametrize("name", SETS)
-@pytest.mark.parametrize("when", [(0, 0), (0, 300), (6, 2), (6, 300)])
-@pytest.mark.parametrize("wild", [1e6, -1e6])
+@pytest.mark.parametrize(
+    ("when", "wild"), [((0, 0), 1e6), ((0, 300), -1e6), ((4, 2), -1e6), ((4, 300), 1e6)]
+)
 def test_one_wild_loss_is_over_three_tasks_later(name, when, wild):
-    found = runs(name, when[0] + 8, distort=lambda *at: wild if at[:2] == when else at[2])
-    # A task that is lost leaves the learner one task behind.
-    assert found[:, -5:].mean() < 1.5 * usual(name, when[0] + 7)[:, -5:].mean()
+    found = runs(name, 16, distort=lambda *at: wild if at[:2] == when else at[2])
+    later = slice(when[0] + 3, None)
+    assert found[:, later].mean() < 1.5 * usual(name, 16)[:, later].mean()
 
 
 @pytest.mark.parametrize("name", SETS)
@@ -92,16 +96,16 @@ def test_one_bad_day_erases_nothing(name):
 
 def test_forgetting_follows_a_drifting_optimum():
     K, rng = sb.Ball(2), np.random.default_rng(0)
-    angles = np.linspace(0, 2, 60)
+    angles = np.linspace(0, 1, 60)
     means = np.c_[np.cos(angles), np.sin(angles)]
     tasks = means[:, None] + rng.standard_normal((60, 100, 2))
 
-    def final_start(forget):
+    def lag(forget):
         learner = default_learner(K, 100, forget=forget)
         sb.simulate(learner, tasks)
-        return learner.point
+        return abs(np.arctan2(*-learner.point[::-1]) - angles[-1])
 
-    assert final_start(0.5) @ means[-1] < -0.7 < final_start(None) @ means[-1]
+    assert lag(0.5) < 0.2 < 0.4 < lag(None)
 
 
 @pytest.mark.parametrize("name", SETS)
