@@ -1,4 +1,4 @@
-"""With `learners.binding`, the only module that knows about numba.
+"""With `pipeline` and `learners.binding`, the only module that knows about numba.
 
 A kernel is an ordinary Python function, or a method of a NamedTuple of arrays. Called as it
 stands it runs in the interpreter; called through `compiled`, it and all that it calls run as
@@ -18,6 +18,8 @@ import numpy as np
 from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
 from numpy.typing import ArrayLike, NDArray
 
+from structbandit.kernels.pipeline import NestedCompiler
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -30,14 +32,16 @@ _OPTIONS = {
     # counted, which would otherwise cost more than a small round's arithmetic.
     "_nrt": False,
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # nothing takes a kernel's address, and it would compile twice
     # Enough to vectorise sums, while infinities and NaN keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz"},
 }
+_NESTED_OPTIONS = {**_OPTIONS, "pipeline_class": NestedCompiler}
 
 
 def kernel(function: F) -> F:
     """Make a function callable from compiled code. It may not allocate."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(**_NESTED_OPTIONS)(function)
 
 
 def allocating_kernel(function: F) -> F:
@@ -81,7 +85,7 @@ def _declare_method(name: str, parameters: tuple[str, ...]) -> None:
     kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
     signature = inspect.Signature([inspect.Parameter(each, kind) for each in parameters])
     cast(Any, resolve).__signature__ = signature
-    overload_method(_KernelTuple, name, jit_options=_OPTIONS, strict=False)(resolve)
+    overload_method(_KernelTuple, name, jit_options=_NESTED_OPTIONS, strict=False)(resolve)
 
 
 def compiled(function: F) -> F:

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba.extending import NativeValue, intrinsic, models, overload, register_model, unbox
 
-from structbandit.kernels.jit import _OPTIONS, _dispatcher, _tuple_classes
+from structbandit.kernels.jit import _NESTED_OPTIONS, _dispatcher, _tuple_classes
 
 
 def bound(kernel: Callable[..., Any], *parts: Any, last: type) -> Callable[[Any], Any]:
@@ -84,7 +84,7 @@ def _run(parcel: Any, last: Any) -> Any:
     """Run the parcel's kernel. Only for compiled code."""
 
 
-@overload(_run, jit_options=_OPTIONS, strict=False)
+@overload(_run, jit_options=_NESTED_OPTIONS, strict=False)
 def _compile_run(parcel: Any, last: Any) -> Any:
     kernel = parcel.kernel
     return lambda parcel, last: kernel(*_load(parcel), last)
