@@ -1,13 +1,10 @@
 """The results as Markdown."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+
+from markdown_table import table
 
 from claims.experiments import MAX_EXPONENT, BoundRow, Curves, Row
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
 def by_value(variable: str, curves: Curves, rows: list[Row]) -> str:

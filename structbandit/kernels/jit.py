@@ -102,12 +102,16 @@ def compiled(function: F) -> F:
 
 def floats(values: ArrayLike) -> Floats:
     """The values as kernels expect them: float64, contiguous and writable; rarely a copy."""
-    return np.require(values, np.float64, ("C", "W", "A", "E"))
+    return _behaved(np.asarray(values, np.float64))
 
 
 def ints(values: ArrayLike) -> Ints:
     """The values as kernels expect them: int64, contiguous and writable; rarely a copy."""
-    return np.require(values, np.int64, ("C", "W", "A", "E"))
+    return _behaved(np.asarray(values, np.int64))
+
+
+def _behaved(array: NDArray[Any]) -> NDArray[Any]:
+    return array if array.flags.carray else array.copy()
 
 
 def scalars(fields: type[T], *, over: Floats | None = None, **values: float) -> T:

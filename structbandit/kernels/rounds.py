@@ -90,10 +90,10 @@ def propose(geometry: Geometry, explorer: Explorer, task: Descent, noise: Noise,
 
 
 @kernel
-def update(geometry: Geometry, statistics: Statistics, task: Descent, loss: float) -> None:
+def update(geometry: Geometry, statistics: Statistics, task: Descent, told: float) -> None:
     """The second half of a round: learn from the loss of ``task.draw``."""
     pace, progress, draw, forecast = task.pace, task.progress, task.draw, task.forecast
-    loss = _admit(pace, progress, loss)
+    loss = _admit(pace, progress, told)
     statistics.observe(draw.action, loss - progress.first_loss)
 
     baseline = draw.outcome.baseline
@@ -107,8 +107,8 @@ def update(geometry: Geometry, statistics: Statistics, task: Descent, loss: floa
 
     if pace.forecasting:
         forecast.observe(draw.action, loss)
-        for step in range(draw.outcome.length):
-            forecast.untried[int(draw.path[step])] = 0.0
+        for step in range(draw.outcome.length):  # a loss too good to believe earns another try
+            forecast.untried[int(draw.path[step])] = told < loss
         _advise(task)
     _look_ahead(task)
     geometry.step(task.work, progress.step_size, pace.exact)

@@ -74,16 +74,6 @@ class Polytope(ConicSet):
         )
 
 
-def projected_polytope(M: Any, A_eq: Any, b_eq: ArrayLike) -> ConicSet:
-    """The set ``{M @ y : A_eq @ y == b_eq, y >= 0}``."""
-    n, lifted = M.shape
-    check_variables(lifted, A_eq.shape[0])
-    links = sp.block_array([[sp.csr_array(M), -diagonal(np.ones(n))], [sp.csr_array(A_eq), None]])
-    equalities = Rows.of(links, np.r_[np.zeros(n), -np.asarray(b_eq, float)])
-    slacks = Rows.of(sp.eye_array(lifted, lifted + n))
-    return ConicSet(Program.of(slacks, (), equalities, lifted + np.arange(n)), (n,))
-
-
 def _rows(matrix: Any, right: Any, kind: str) -> Rows | None:
     """The rows ``right - matrix @ x``; None if there is no matrix to tell their width."""
     a, b = f"A_{kind}", f"b_{kind}"

@@ -5,12 +5,10 @@ import itertools
 import cvxpy as cp
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from scipy.spatial import ConvexHull
 from scipy.spatial.distance import pdist
 
 import structbandit as sb
-from structbandit.sets.polytope import projected_polytope
 
 
 def declared(shape, constraints):
@@ -64,7 +62,8 @@ def test_all_vertices_are_found_when_they_fit(name):
 
 def test_projection_drops_points_inside_and_on_edges():
     images = np.array([[0, 0], [1, 0], [0.5, 0], [0, 1], [1, 1], [1, 1], [0.5, 0.5]])
-    K = projected_polytope(sp.csr_array(images.T), sp.csr_array(np.ones((1, 7))), [1])
+    weights = cp.Variable(7, nonneg=True)
+    K = sb.ConvexSet(weights @ images, [cp.sum(weights) == 1])
     points, complete = K._extreme_points(10)
     assert complete
     assert len(points) == 4

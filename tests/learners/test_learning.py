@@ -105,7 +105,7 @@ def test_several_betas_are_tuned():
     found = shares(learner, similar(K, common_cost(K), 12))
     betas = [record.beta for record in learner.history]
     assert betas[0] == 0.5
-    assert 1 < len(set(betas)) and set(betas) <= {0.25, 0.5, 1.0}
+    assert len(set(betas)) > 1 and set(betas) <= {0.25, 0.5, 1.0}
     assert found[6:].mean() < 0.1
 
 

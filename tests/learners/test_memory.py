@@ -1,6 +1,7 @@
 """What crosses tasks survives odd tasks and bad days, and yields to real change."""
 
 import functools
+import itertools
 
 import cvxpy as cp
 import networkx as nx
@@ -23,14 +24,14 @@ ODD = {
 
 
 @functools.cache
-def usual(name, count):
+def usual(name, count, seeds=SEEDS):
     """The shares of undisturbed runs, by seed and task."""
-    return runs(name, count)
+    return runs(name, count, seeds)
 
 
-def runs(name, count, edit=lambda tasks: tasks, **told):
+def runs(name, count, seeds=SEEDS, edit=lambda tasks: tasks, **told):
     K = get(name)
-    streams = (edit(similar(K, common_cost(K), count, seed)) for seed in SEEDS)
+    streams = (edit(similar(K, common_cost(K), count, seed)) for seed in seeds)
     return np.array([shares(default_learner(K, rng=s), t, **told) for s, t in enumerate(streams)])
 
 
@@ -59,9 +60,10 @@ def test_equal_losses_teach_nothing(name):
     ("when", "wild"), [((0, 0), 1e6), ((0, 300), -1e6), ((4, 2), -1e6), ((4, 300), 1e6)]
 )
 def test_one_wild_loss_is_over_three_tasks_later(name, when, wild):
-    found = runs(name, 16, distort=lambda *at: wild if at[:2] == when else at[2])
+    seeds = range(10)  # on the grid, one seed's regret is eight times another's
+    found = runs(name, 16, seeds, distort=lambda *at: wild if at[:2] == when else at[2])
     later = slice(when[0] + 3, None)
-    assert found[:, later].mean() < 1.5 * usual(name, 16)[:, later].mean()
+    assert found[:, later].mean() < 1.5 * usual(name, 16, seeds)[:, later].mean()
 
 
 @pytest.mark.parametrize("name", SETS)
@@ -102,8 +104,9 @@ def test_forgetting_follows_a_drifting_optimum():
 
     def lag(forget):
         learner = default_learner(K, 100, forget=forget)
-        sb.simulate(learner, tasks)
-        return abs(np.arctan2(*-learner.point[::-1]) - angles[-1])
+        starts = np.array(sb.simulate(learner, tasks, record=["points"]).points)[:, 0]
+        x, y = -starts[-10:].sum(axis=0)
+        return abs(angles[-10:].mean() - np.arctan2(y, x))
 
     assert lag(0.5) < 0.2 < 0.4 < lag(None)
 
@@ -139,7 +142,7 @@ def test_a_warm_start_helps_the_first_task(name):
 
 def carried_and_restarted(sets, cost, kind, rounds):
     rng, learner, found = np.random.default_rng(0), kind(sets[0], rounds, rng=0), []
-    for seed, (K, following) in enumerate(zip(sets, sets[1:], strict=False)):
+    for seed, (K, following) in enumerate(itertools.pairwise(sets)):
         task = cost + 0.5 * cost.std() * rng.standard_normal((rounds, len(cost)))
         paid = 0.0
         for loss in task:

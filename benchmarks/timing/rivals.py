@@ -1,0 +1,67 @@
+"""What one would run without structbandit. Each function gives a callable that plays one round.
+
+The solvers do the mirror step and nothing else: no sampling, estimate or meta-update.
+"""
+
+from collections.abc import Callable
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Round = Callable[[], object]
+# From a point and a linear term: the Newton step of the barrier plus that term, and the gradient.
+NewtonStep = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+# The loop ends with a step from below this decrement, as the adaptive preset's does.
+DECREMENT = 0.6
+# The norm of the change that one round makes to the linear term.
+NUDGE = 0.3
+
+
+def solver(
+    x: cp.Variable, barrier: cp.Expression, constraints: list[cp.Constraint], name: str = cp.ECOS
+) -> Round:
+    """A parametrised CVXPY problem, compiled once and solved each round."""
+    cost, rng = cp.Parameter(x.shape), np.random.default_rng(0)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(cost, x)) + barrier), constraints)
+
+    def play() -> None:
+        cost.value = rng.standard_normal(x.shape)
+        problem.solve(name)
+
+    return play
+
+
+def newton(start: Floats, step: NewtonStep) -> Round:
+    """Damped Newton in NumPy, from the last round's point."""
+    x, cost, rng = start.copy(), np.zeros_like(start), np.random.default_rng(0)
+
+    def play() -> None:
+        cost[:] += NUDGE / np.sqrt(len(x)) * rng.standard_normal(len(x))
+        decrement = np.inf
+        while decrement >= DECREMENT:
+            move, gradient = step(x, cost)
+            decrement = np.sqrt(max(-gradient @ move, 0.0))
+            x[:] += move / (1 + decrement)
+
+    return play
+
+
+def dense_step(derivatives: Callable[[Floats], tuple[Floats, Floats]]) -> NewtonStep:
+    """The step for a barrier with the given gradient and Hessian."""
+
+    def step(x: Floats, cost: Floats) -> tuple[Floats, Floats]:
+        gradient, hessian = derivatives(x)
+        return np.linalg.solve(hessian, -gradient - cost), gradient + cost
+
+    return step
+
+
+def river_exp3(arms: int) -> Round:
+    """river's Exp3: one pull and one update."""
+    from river.bandit import Exp3
+
+    policy, names = Exp3(gamma=0.1, seed=0), list(range(arms))
+    return lambda: policy.update(policy.pull(names), 0.5)
