@@ -169,8 +169,9 @@ def _look_ahead(task: Descent) -> None:
     pace, progress, forecast = task.pace, task.progress, task.forecast
     age, trust = forecast.fit.age, progress.rounds / (progress.rounds + pace.patience)
     ahead = pace.lookahead * trust * age / (1 + age / pace.horizon)
-    # Where noise does not explain the range of losses, an untried arm may be as good as any.
-    unexplained = progress.highest - progress.lowest - 2 * task.guide.surplus
+    # Where noise does not explain the range of losses, an untried arm may be as good as any. Noise
+    # is less of an excuse as the rounds outnumber the arms, and one try costs less of the task.
+    unexplained = progress.highest - progress.lowest - task.guide.surplus * max(2 - 2 * trust, 1)
     hope = pace.curiosity * max(unexplained, 0.0) * (ahead + progress.rounds)
     for i in range(len(task.total)):
         task.work[i] = task.total[i] + ahead * forecast.tilt[i] - hope * forecast.untried[i]

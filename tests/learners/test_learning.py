@@ -93,10 +93,10 @@ def test_a_switch_within_a_task_is_followed(name):
 
 def test_exact_losses_do_not_lock_the_learner_onto_a_mediocre_arm():
     rng, K = np.random.default_rng(0), sb.Simplex(30)
-    costs = 0.02 * rng.random((12, 1, 30)) - np.eye(30)[rng.integers(30, size=(12, 1))]
+    costs = 0.02 * rng.random((300, 1, 30)) - np.eye(30)[rng.integers(30, size=(300, 1))]
     trace = sb.simulate(sb.Tsallis(K, 1000, rng=0), np.repeat(costs, 1000, axis=1))
     assert np.median(trace.regret) < 60
-    assert trace.regret.mean() < 200
+    assert trace.regret.max() < 200
 
 
 def test_several_betas_are_tuned():
