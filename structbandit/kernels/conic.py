@@ -59,6 +59,7 @@ class ConicGeometry(NamedTuple):
     origin_value: Floats  # one entry
     # Workspace
     whitened: Floats
+    transposed: Floats
     move: Floats
     linear: Floats
     change: Floats
@@ -132,6 +133,7 @@ def conic_geometry(cones: Cones, rows: Floats, offset: Floats, helpers: int) -> 
         origin_gradient=np.zeros(dim),
         origin_value=np.zeros(1),
         whitened=np.zeros((cones.height, variables)),
+        transposed=np.zeros((variables, cones.height)),
         move=np.zeros(variables),
         linear=np.zeros(variables),
         change=np.zeros(slacks),
@@ -225,7 +227,7 @@ def _refresh(g: ConicGeometry, refactor: bool) -> None:
         if min(forward, backward) * STALE > 1:
             return
     g.cones.whiten(g.slack, g.rows, g.whitened)
-    gram(g.whitened, g.factor)
+    gram(g.whitened, g.transposed, g.factor)
     cholesky(g.factor)
     copy(g.slack, g.factored_slack)
 

@@ -93,7 +93,7 @@ def new_forecast(width: int, link: Ints, vague: float) -> Forecast:
     cost, variance, mean_action = np.zeros(width), np.zeros(width), np.zeros(width)
     tilt = np.zeros(len(link)) if len(link) else cost
     return Forecast(
-        scalars(Fit), float(vague), cost, variance, mean_action, link, tilt, np.zeros(len(tilt))
+        scalars(Fit), float(vague), cost, variance, mean_action, link, tilt, np.ones(len(tilt))
     )
 
 

@@ -44,11 +44,6 @@ def kernel(function: F) -> F:
     return register_jitable(**_NESTED_OPTIONS)(function)
 
 
-def allocating_kernel(function: F) -> F:
-    """Make a function callable from compiled code. It may use temporary arrays, and BLAS."""
-    return register_jitable(**{**_OPTIONS, "_nrt": True})(function)
-
-
 def kernel_methods(cls: type[T]) -> type[T]:
     """Make the methods of a NamedTuple callable from compiled code.
 

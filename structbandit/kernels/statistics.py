@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from structbandit.kernels.dense import add_scaled, copy
+from structbandit.kernels.dense import copy, fill
 from structbandit.kernels.jit import Floats, kernel_methods
 
 
@@ -19,22 +19,37 @@ class Statistics(Protocol):
 
 @kernel_methods
 class Moments(NamedTuple):
-    """The sum of ``vvᵀ`` over the rounds, for ``v = (action, loss, 1)``."""
+    """The sum of ``vvᵀ`` over the rounds, for ``v = (action, loss, 1)``.
+
+    Rounds are added four at a time, which takes a quarter of the passes over the sums.
+    """
 
     sums: Floats
-    sample: Floats  # workspace
+    waiting: Floats  # four rows: the latest v, which `sums` lacks, and then zeros
 
     @property
     def state(self) -> dict[str, Floats]:
-        return {"sums": self.sums}
+        return self._asdict()
 
     def observe(self, action: Floats, loss: float) -> None:
-        width = len(action)
-        copy(action, self.sample[:width])
-        self.sample[width], self.sample[width + 1] = loss, 1.0
-        for i in range(width + 2):
-            if self.sample[i] != 0:  # arms and routes are sparse
-                add_scaled(self.sample[i], self.sample, self.sums[i])
+        a, b, c, d = self.waiting[0], self.waiting[1], self.waiting[2], self.waiting[3]
+        row = d if c[-1] else c if b[-1] else b if a[-1] else a
+        copy(action, row[:-2])
+        row[-2], row[-1] = loss, 1.0
+        if d[-1]:
+            for i in range(len(row)):
+                p, q, r, s, sums = a[i], b[i], c[i], d[i], self.sums[i]
+                if p or q or r or s:  # arms and routes are sparse
+                    for j in range(len(sums)):
+                        sums[j] += p * a[j] + q * b[j] + r * c[j] + s * d[j]
+            for i in range(4):
+                fill(0.0, self.waiting[i])
+
+
+def summed(moments: Moments) -> Floats:
+    """The sum over all rounds."""
+    waiting = moments.waiting
+    return moments.sums + waiting.T @ waiting if waiting[0, -1] else moments.sums
 
 
 @kernel_methods

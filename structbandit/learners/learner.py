@@ -1,6 +1,7 @@
 """Ask and tell: the surface that all learners share."""
 
 import contextlib
+import copy
 import os
 import threading
 from collections.abc import Iterable, Iterator
@@ -217,13 +218,8 @@ class Learner:
     @contextlib.contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
         """Undo a meta-update that Ctrl-C, a solver or a custom set's function breaks off."""
-        parts, start, player, statistics = (
-            self._parts,
-            self._start,
-            self._player,
-            self._player.statistics,
-        )
-        memory, task = detached(self._memory.state()), detached(player.state())
+        parts, start, player = self._parts, self._start, copy.copy(self._player)
+        memory = self._memory.state()  # a meta-update replaces its arrays, and alters none
         optima, learned, ended = self._optima, len(self._optima), len(self._history)
         rng = self._rng.bit_generator.state
         try:
@@ -234,7 +230,6 @@ class Learner:
             self._rng.bit_generator.state = rng
             self._memory = self._first_memory(parts, None)
             self._memory.restore(memory)
-            player.restore(task, statistics)
             raise
 
     def _first_memory(self, parts: Parts, start: Floats | None) -> Memory:

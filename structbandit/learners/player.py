@@ -19,8 +19,6 @@ from structbandit.learners.tuners import Setting
 
 # Noise is drawn for a block of rounds at once. These bound its rounds and its random numbers.
 BLOCK_ROUNDS, BLOCK_NUMBERS = 1024, 2**16
-# Halfway between two of the values that a uniform draw takes, so that no direction is zero.
-MIDDLE = 0.5 - 2.0**-54
 
 
 class Manner(NamedTuple):
@@ -30,7 +28,7 @@ class Manner(NamedTuple):
     exact: bool
     baseline: float | None  # None to measure losses from a forecast
     loss_range: tuple[float, float]
-    # Directions need only be isotropic, and uniform coordinates take a quarter of the time to draw.
+    # Directions need only be isotropic, and uniform coordinates are several times faster to draw.
     gaussian: bool = True
     # See `Pace`.
     lookahead: float = 0.0
@@ -59,10 +57,12 @@ class NoiseStream:
 
     def _fill(self) -> None:
         self._seed, self._filled, self.row = self._rng.bit_generator.state, True, 0
+        normals = self.block.normals.reshape(-1)
         if self._gaussian:
-            self._rng.standard_normal(out=self.block.normals)
-        else:
-            np.subtract(self._rng.random(out=self.block.normals), MIDDLE, out=self.block.normals)
+            self._rng.standard_normal(out=normals)
+        else:  # two from each 64 bits; the half makes them symmetric, and never zero
+            bits = self._rng.bit_generator.random_raw((len(normals) + 1) // 2)
+            np.add(bits.view(np.int32)[: len(normals)], 0.5, out=normals)
         self._rng.random(out=self.block.uniforms)
 
     def state(self) -> dict[str, Any]:
@@ -80,31 +80,25 @@ class Player:
     def __init__(self, chart: Chart, manner: Manner, rng: np.random.Generator) -> None:
         self._chart, self._manner = chart, manner
         self.noise = NoiseStream(rng, manner, chart.work)
-        draw = new_draw(chart.width, chart.size, chart.depth)
-        vectors = np.zeros(chart.size), np.zeros(chart.size)
-        records = scalars(Pace), scalars(Progress), scalars(Guide)
-        forecast = new_forecast(chart.width, chart.link, 1 / chart.extent)
-        self.task = Descent(*records, forecast, *vectors, draw)
+        self._draw = new_draw(chart.width, chart.size, chart.depth)
 
     def begin(self, setting: Setting, start: Floats, statistics: Statistics) -> None:
-        """Start a task at x₁ = `start`."""
-        manner, task = self._manner, self.task
+        """Start a task at x₁ = `start`, with new buffers: a shallow copy keeps the last task."""
+        chart, manner = self._chart, self._manner
         for name in ("_propose", "_update"):  # they are bound to the last task's parts
             vars(self).pop(name, None)
         self.setting, self.statistics = setting, statistics
-        self.geometry = self._chart.geometry(setting.beta)
-        self._chart.run(start_at)(self.geometry, floats(start))
-        for array in (task.total, *task.forecast.state.values()):
-            array.fill(0.0)
-        for record in self._records.values():
-            record.base.fill(0)
-        task.forecast.untried.fill(1.0)
+        self.geometry = chart.geometry(setting.beta)
+        chart.run(start_at)(self.geometry, floats(start))
+        records = scalars(Pace), scalars(Progress), scalars(Guide)
+        forecast = new_forecast(chart.width, chart.link, 1 / chart.extent)
+        self.task = task = Descent(*records, forecast, *np.zeros((2, chart.size)), self._draw)
         task.guide.baseline = manner.baseline or 0.0
         task.progress.step_size = setting.step if setting.step < np.inf else 0.0
         least_loss, most_loss = manner.loss_range
         pace = {
             "forecasting": manner.baseline is None,
-            "curiosity": 1 - 1 / (1 + setting.eps) if manner.lookahead and self._chart.depth else 0,
+            "curiosity": 1 - 1 / (1 + setting.eps) if manner.lookahead and chart.depth else 0,
             "beta": setting.beta or 0.5,
             "least_loss": least_loss,
             "most_loss": most_loss,

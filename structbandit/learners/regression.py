@@ -4,6 +4,7 @@ The importance-weighted sum of losses is unbiased but so noisy that its minimise
 action never tried. The regression gives a far better estimate of a task's optimum.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from scipy.linalg import blas, lapack
 
 from structbandit.errors import NumericalError
 from structbandit.kernels.jit import Floats
-from structbandit.kernels.statistics import Filter, Moments
+from structbandit.kernels.statistics import Filter, Moments, summed
 from structbandit.learners.charts import Chart
 from structbandit.learners.state import like
 
@@ -124,35 +125,36 @@ class DensePrior(Prior):
 
     def statistics(self) -> Moments:
         size = len(self.mean) + 2
-        return Moments(np.zeros((size, size)), np.zeros(size))
+        return Moments(np.zeros((size, size)), np.zeros((4, size)))
 
     def sample(self, statistics: Moments) -> Sample:
-        rounds = statistics.sums[-1, -1]
-        means = statistics.sums[-1] / max(rounds, 1)
-        variance = statistics.sums[-2, -2] / max(rounds, 1) - means[-2] ** 2
-        return Sample(int(rounds), means[:-2], means[-2], np.sqrt(max(variance, 0.0)))
+        sums = summed(statistics)
+        rounds = int(sums[-1, -1])
+        means = sums[-1] / max(rounds, 1)
+        variance = sums[-2, -2] / max(rounds, 1) - means[-2] ** 2
+        return Sample(rounds, means[:-2], means[-2], math.sqrt(max(variance, 0.0)))
 
     def _fit(self, statistics: Moments, sample: Sample, rescaled: float) -> Posterior:
-        sums, rounds, identity = statistics.sums, sample.rounds, np.eye(len(self.mean))
-        centred = sums[:-1, :-1] - np.outer(sums[-1, :-1], sums[-1, :-1]) / rounds
+        sums, rounds, identity = summed(statistics), sample.rounds, np.eye(len(self.mean))
+        centred = sums[:-1, :-1] - sums[:-1, -1:] * (sums[-1, :-1] / rounds)
         gram, cross, variance = centred[:-1, :-1], centred[-1, :-1], sample.spread**2
-        breadth = variance / max(np.trace(gram) / rounds, MIN_NOISE * self.extent)
+        breadth = variance / max(gram.trace() / rounds, MIN_NOISE * self.extent)
         if self.weight:
             mean = rescaled * self._expected
-            floor = max(self.breadth, MIN_NOISE * np.trace(self.scatter))
+            floor = max(self.breadth, MIN_NOISE * self.scatter.trace())
             covariance = (floor * identity + self.scatter) / self.weight
-            root = _cholesky(rescaled**2 * covariance + np.outer(mean, AMPLITUDE**2 * mean))
+            root = _cholesky(rescaled**2 * covariance + mean[:, None] * (AMPLITUDE**2 * mean))
         else:
             mean, root = self.mean, np.sqrt(breadth) * identity
 
         # In coordinates where the prior is standard normal. The second pass has the better noise.
         information, pull = root.T @ gram @ root, (cross - gram @ mean) @ root
-        least_noise = MIN_NOISE * max(variance, MIN_NOISE * np.trace(information))
+        least_noise = MIN_NOISE * max(variance, MIN_NOISE * information.trace())
         noise = max(variance, least_noise)
         for _ in range(2):
             factor = _cholesky(identity + information / noise)
             cost = mean + root @ lapack.dpotrs(factor, pull / noise, lower=True)[0]
-            residual = variance + (cost @ gram @ cost - 2 * cost @ cross) / rounds
+            residual = variance + cost @ (gram @ cost - 2 * cross) / rounds
             noise = max(residual, least_noise)
         root = blas.dtrsm(1.0, factor, root.T, lower=True).T
         return Posterior(cost, root, noise, breadth, sample.spread, rescaled)

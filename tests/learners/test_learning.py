@@ -123,3 +123,11 @@ def test_the_estimated_cost_is_the_mean_loss_vector():
     sb.simulate(learner, [np.tile(cost, (ROUNDS, 1))])
     np.testing.assert_allclose(learner.history[0].cost, cost, rtol=1e-4)
     assert gap(K, learner.history[0].cost) == pytest.approx(1.0, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", BASIC)
+def test_the_second_task_already_starts_near_the_first_optimum(name):
+    K = get(name)
+    learner = default_learner(K)
+    sb.simulate(learner, similar(K, common_cost(K), 1))
+    assert np.vdot(common_cost(K), K.center - learner.point) > 0.5

@@ -19,6 +19,8 @@ from structbandit.sets.base import shrunk
 OFFSETS = (math.inf, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
 # The offset of a first task whose start the user gave.
 TRUSTED_OFFSET = 0.1
+# And of a second task, before any start has been put to the test.
+UNTESTED_OFFSET = 0.3
 # The grid of κ = η·√S spans these multiples of the first task's.
 SLOWEST, FASTEST, DEFAULT_GRID = 0.25, 30.0, 13
 # The share of the posterior's spread in a draw. The whole of it abandons good starts too readily.
@@ -69,11 +71,12 @@ class LeaderTuner:
             return Setting(self._first_offset, self._betas[i], math.inf, self._radii[i], warmup)
         i, j, k = map(int, np.unravel_index(self._scores.argmin(), self._scores.shape))
         kappa = float(self._radii[i] * self._multiples[k])
+        eps = OFFSETS[j] if np.ptp(self._scores[i, :, k]) else UNTESTED_OFFSET
         if not self._stabilities:  # only told of tasks, so the scale of the noise is unknown
-            return Setting(OFFSETS[j], self._betas[i], math.inf, self._radii[i], warmup)
+            return Setting(eps, self._betas[i], math.inf, self._radii[i], warmup)
         step = kappa / math.sqrt(statistics.median(self._stabilities))
         cap, floor = kappa * math.sqrt(HEADROOM), kappa * math.sqrt(SHORTFALL / self._rounds)
-        return Setting(OFFSETS[j], self._betas[i], step, cap, warmup, floor)
+        return Setting(eps, self._betas[i], step, cap, warmup, floor)
 
     def score(
         self, lesson: Lesson, mean_optimum: Floats | None, keep: float, rng: np.random.Generator
