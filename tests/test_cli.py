@@ -1,5 +1,4 @@
 import json
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -7,13 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from public_data import DATA
 from study_cases import no_figures  # noqa: F401
 
 from structbandit.cli import main
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 ROOT = Path(__file__).parents[1]
-DATA = ROOT.parent / "shared" / "data"
+
 ROUTE = "route links.csv --source Home --target Work"
 SMALL = " --tasks 2 --rounds 10 --seeds 2"
 
@@ -117,13 +117,6 @@ def test_the_module_runs_as_a_program():
     command = [sys.executable, "-m", "structbandit", "run"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-
-
-def test_the_example_runs(capsys, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["compare_learners.py", "out"])
-    runpy.run_path(str(ROOT / "examples" / "compare_learners.py"), run_name="__main__")
-    assert "greedy" in capsys.readouterr().out
-    assert len(pd.read_csv("out/summary.csv")) == 6
 
 
 @pytest.mark.skipif(not DATA.exists(), reason="needs the public data")

@@ -1,14 +1,21 @@
+"""Every script under examples/, run as a user would."""
+
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+
+ROOT = Path(__file__).parents[1]
 
 
-def output_of(example):
-    command = [sys.executable, ROOT / "examples" / example]
+def output_of(example, *arguments):
+    command = [sys.executable, ROOT / "examples" / example, *arguments]
     env = os.environ | {"PYTHONPATH": str(ROOT)}
     return subprocess.run(command, env=env, capture_output=True, text=True, check=True).stdout
 
@@ -22,3 +29,38 @@ def test_the_service_resumes_on_the_day_that_it_was_killed():
 def test_meta_learning_pays_on_the_custom_set():
     restarted, meta = map(float, re.findall(r"regret (\S+)", output_of("custom_set.py")))
     assert meta < restarted
+
+
+def test_a_users_learner_is_compared_with_ours(tmp_path):
+    assert "greedy" in output_of("compare_learners.py", tmp_path)
+    assert len(pd.read_csv(tmp_path / "summary.csv")) == 6
+
+
+def test_meta_learning_pays_on_the_backbone():
+    delays = re.findall(r"(\S+) ms", output_of("backbone_routing.py"))
+    shortest, restarted, meta, best = map(float, delays)
+    assert best < meta < min(restarted, shortest)
+
+
+@pytest.mark.parametrize("name", ["prices.csv", "prices.mat"])
+def test_the_portfolio_finds_an_asset_that_gains(tmp_path, name):
+    relatives = 1 + np.random.default_rng(0).normal([0.01, 0, 0], 0.01, (1100, 3))
+    table = pd.DataFrame(relatives, pd.date_range("2020-01-01", periods=len(relatives)))
+    table.to_csv(tmp_path / "prices.csv")
+    scipy.io.savemat(tmp_path / "prices.mat", {"data": relatives})
+    returns = re.findall(r"^  \D+?(-?[\d.]+)%", output_of("portfolio.py", tmp_path / name), re.M)
+    meta, _, centre, equal, best = map(float, returns)
+    assert equal == pytest.approx(25_000 * (relatives[250:1000].mean() - 1), abs=0.1)
+    assert 1.3 * centre < meta < best
+
+
+def test_the_portfolio_refuses_prices_in_place_of_relatives(tmp_path):
+    pd.DataFrame(np.full((600, 3), 50.0)).to_csv(tmp_path / "prices.csv", index=False)
+    with pytest.raises(subprocess.CalledProcessError) as caught:
+        output_of("portfolio.py", tmp_path / "prices.csv")
+    assert caught.value.returncode == 2 and "price relatives" in caught.value.stderr
+
+
+def test_no_example_is_left_out():
+    source = Path(__file__).read_text()
+    assert all(f'output_of("{path.name}"' in source for path in ROOT.glob("examples/*.py"))

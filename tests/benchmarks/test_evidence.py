@@ -1,18 +1,10 @@
 """The command that tests the paper's claims, and the workloads behind it."""
 
-import importlib
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
-
-
-@pytest.fixture
-def load(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
-    return importlib.import_module
 
 
 def test_a_quick_run_writes_every_figure_and_table(load, monkeypatch, tmp_path, capsys):

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
+from public_data import DATA
 
 import structbandit as sb
 from structbandit.errors import FileFormatError, LimitError
-
-DATA = Path(__file__).parents[3] / "shared" / "data"
 
 TNTP = """\
 <NUMBER OF ZONES> 2

@@ -1,19 +1,19 @@
 import gzip
 import io
 import zipfile
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from public_data import DATA
 
 import structbandit as sb
 from structbandit.errors import FileFormatError, InputError, LimitError
 from structbandit.io import loss_arrays
 from structbandit.io.names import Coordinates
 
-SERIES = Path(__file__).parents[3] / "shared" / "data" / "series"
+SERIES = DATA / "series"
 needs_data = pytest.mark.skipif(not SERIES.exists(), reason="needs the public data")
 
 # No route uses the link from 3 to 1, which has a coordinate all the same.

@@ -2,17 +2,17 @@
 
 from collections import Counter
 from itertools import pairwise
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
+from public_data import DATA
 
 import structbandit as sb
 from structbandit import errors
 from structbandit.sets import flow_links
 
-ROADS = Path(__file__).parents[2].parent / "shared" / "data" / "roads"
+ROADS = DATA / "roads"
 KINDS = [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph]
 
 

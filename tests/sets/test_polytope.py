@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sp
+from public_data import DATA
 
 import structbandit as sb
 
-DATA = Path(__file__).parents[3] / "shared" / "data" / "polytopes"
+POLYTOPES = DATA / "polytopes"
 
 
 @pytest.mark.parametrize(
@@ -76,13 +77,13 @@ def test_sparse_network_with_blocked_reactions():
     assert not best[blocked].any()
 
 
-@pytest.mark.skipif(not DATA.is_dir(), reason="needs the public polytopes")
+@pytest.mark.skipif(not POLYTOPES.is_dir(), reason="needs the public polytopes")
 @pytest.mark.parametrize(
     ("name", "dimension", "optimum"),
     [("afiro", 24, -464.7531429), ("kb2", 25, -1749.900130), ("e_coli_core", 24, -0.8739215070)],
 )
 def test_published_optima(name, dimension, optimum):
-    lp = np.load(DATA / f"{name}.npz")
+    lp = np.load(POLYTOPES / f"{name}.npz")
     rows = [lp[key] for key in ("A_ub", "b_ub", "A_eq", "b_eq")]
     K = sb.Polytope(*rows, bounds=np.c_[lp["lower"], lp["upper"]])
     assert K.dim == dimension
