@@ -99,6 +99,9 @@ def test_memory_stays_flat_over_a_million_rounds(kind, name):
             learner.discard(learner.ask())
             sb.simulate(learner, [task])
         gc.collect()
+        # Each call into numba looks attributes up by fresh strings, and the interpreter's method
+        # cache keeps up to 4,096 of them: 230 KB, which fill at a rate that depends on addresses.
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         return tracemalloc.get_traced_memory()[0]
 
     held_after(2)
@@ -125,6 +128,10 @@ class TestInterrupts:
         assert 0 < blocks[0] < 100_000  # compiled code returns to Python, which sees signals
         assert zoo.future(zoo.reload(learner, tmp_path / "state")) == zoo.future(learner)
         assert learner.history[0].rounds == blocks[0] + 6
+
+    def test_with_many_arms_compiled_code_returns_every_few_rounds(self):
+        learner = sb.Exp3(sb.Simplex(100_000), 100, rng=0)
+        assert learner._player.play(np.zeros((20, 100_000)))[1] < 10
 
     @pytest.mark.parametrize("next_set", [None, "polytope"])
     @pytest.mark.parametrize("name", ["MetaSCRiBLe-adaptive", "MetaTsallis-paper"])

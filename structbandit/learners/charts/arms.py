@@ -29,7 +29,8 @@ class ArmChart(Chart):
     depth, extent = 1, 1.0
 
     def __init__(self, action_set: ActionSet, arms: int) -> None:
-        self.action_set, self.dim, self.work = action_set, arms - 1, 100 * arms
+        self.action_set, self.dim = action_set, arms - 1
+        self.work = 2000 * arms  # at worst, dozens of passes that each take a power of every arm
         self.size = self.width = arms
 
     def geometry(self, beta: float) -> SimplexGeometry:

@@ -35,7 +35,7 @@ class Chart(ABC):
     extent : float
         About the mean squared distance from the centre to an action drawn there.
     work : float
-        About how many operations a round takes.
+        About how many operations a slow round takes.
     """
 
     action_set: ActionSet
