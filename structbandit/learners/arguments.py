@@ -18,11 +18,12 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 def own_generator(rng: Seed) -> np.random.Generator:
     """A generator that nobody else draws from, of a kind that checkpoints can store."""
     try:
-        return np.random.default_rng(np.random.default_rng(rng).integers(2**63, size=2))
+        seed = np.random.default_rng(rng).integers(2**63, size=2)
     except (TypeError, ValueError):
         raise InputError(
             f"rng must be a whole number >= 0 or a numpy Generator, not {rng!r}"
         ) from None
+    return np.random.Generator(np.random.PCG64(seed))  # numpy's default may change; files may not
 
 
 def as_loss(loss: Any, loss_range: tuple[float, float]) -> float:
@@ -54,8 +55,13 @@ def as_closed(avoid: Any) -> list[Any]:
 
 def as_point(action_set: ActionSet, start: Any) -> Floats:
     """The flat vector of `start`, which is an action or a point of the set."""
+    # Such a vector can also spell a route's nodes, as [0., 1.] does between the nodes 0 and 1.
+    is_vector = isinstance(start, np.ndarray) and start.dtype.kind == "f"
     try:
-        point = action_set.encode(start)
+        if is_vector and start.shape == action_set.shape:
+            point = finite_array(start, "start", action_set.shape)
+        else:
+            point = action_set.encode(start)
     except InputError as not_an_action:
         try:
             point = finite_array(start, "start", action_set.shape)

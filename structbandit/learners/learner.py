@@ -160,22 +160,25 @@ class Learner:
         ----------
         next_set : ActionSet, optional
             The next task's set, if it differs. What was learned is carried over, with coordinates
-            matched by label: index, arm or link.
+            matched by label: index, arm or link. A copy of the current set is no change.
         """
         with self._lock:
-            changing = next_set is not None and next_set is not self.action_set
+            next_set = self.action_set if next_set is None else next_set
+            changing = not stored_sets.same_set(self.action_set, next_set)
             parts = self._parts_for(next_set) if changing else self._parts
             with self._all_or_nothing():
                 player, memory = self._player, self._memory
                 lesson = memory.current.study(player, self._rng)
-                record = self._record(lesson)
+                optimum = read_only(self._parts.chart.push(lesson.optimum))
+                record = self._record(lesson, optimum)
                 if self._family.meta and memory.teaches(lesson, player):
                     memory.learn(lesson, lambda other: other.study(player, self._rng), self._rng)
-                    self._optima.append(self._parts.chart.push(lesson.optimum))
+                    self._optima.append(optimum)
                 if changing:
                     self._move(parts)
                 self._begin()
                 self._history.append(record)
+            self._parts.chart.action_set = next_set  # an equal set takes the old one's place
             self._ledger.drop_all()
             return record
 
@@ -198,9 +201,9 @@ class Learner:
 
     def _play(self, losses: Floats) -> Floats:
         """Play a round for each loss vector, in compiled code, and return the losses paid."""
-        flat, paid = losses.reshape(len(losses), self.action_set.center.size), np.empty(len(losses))
-        done = 0
+        paid, done = np.empty(len(losses)), 0
         with self._lock:
+            flat = losses.reshape(len(losses), self.action_set.center.size)
             self._ledger.vacate()
             while done < len(flat):
                 block, played = self._player.play(flat[done:])
@@ -242,7 +245,7 @@ class Learner:
         memory = self._memory
         self._player.begin(*memory.plan(self._rng), memory.current.prior.statistics())
 
-    def _record(self, lesson: Lesson) -> TaskRecord:
+    def _record(self, lesson: Lesson, optimum: Floats) -> TaskRecord:
         chart, player = self._parts.chart, self._player
         setting, progress = player.setting, player.task.progress
         cost = chart.explain(lesson.cost, lesson.constant).reshape(self.action_set.shape)
@@ -253,7 +256,7 @@ class Learner:
             eps=setting.eps,
             beta=setting.beta or None,
             cost=read_only(cost),
-            optimum=read_only(chart.push(lesson.optimum)),
+            optimum=optimum,
             dropped=len(self._ledger),
         )
 
@@ -276,6 +279,7 @@ class Learner:
             return detached(self._state())
 
     def _state(self) -> dict[str, Any]:
+        task_of = {id(record.optimum): task for task, record in enumerate(self._history)}
         return {
             "learner": next(c for c in type(self).__mro__ if "_family" in vars(c)).__name__,
             "options": self._options.state(),
@@ -285,7 +289,7 @@ class Learner:
             "rng": self._rng.bit_generator.state,
             "ledger": self._ledger.state(),
             "history": [record_state(record) for record in self._history],
-            "optima": self._optima,
+            "optima": [task_of.get(id(optimum), optimum) for optimum in self._optima],
             "memory": self._memory.state(),
             "player": self._player.state(),
         }
@@ -301,7 +305,7 @@ class Learner:
         )
         self._rng = own_generator(0)
         self._history = [record_from_state(record) for record in state["history"]]
-        self._optima = [like(center, optimum) for optimum in state["optima"]]
+        self._optima = [self._optimum_from(stored) for stored in state["optima"]]
         self._memory = self._first_memory(parts, None)
         self._memory.restore(state["memory"])
         self._player = player = self._new_player(parts)
@@ -314,6 +318,13 @@ class Learner:
             self._ledger.enter(Decision(int(entry["id"]), len(self._history), *shown), frozen)
         self._rng.bit_generator.state = state["rng"]
         return self
+
+    def _optimum_from(self, stored: Any) -> Any:
+        """A played task's optimum is stored once, in its record, and here as the task's number."""
+        if not isinstance(stored, int):
+            return like(self.action_set.center, stored)
+        like(self.action_set.center, optimum := self._history[stored].optimum)
+        return optimum
 
     def _reseed(self) -> None:
         self._rng = own_generator(None)

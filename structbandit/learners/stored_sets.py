@@ -65,6 +65,13 @@ def rebuild(stored: dict[str, Any], given: ActionSet | None) -> ActionSet:
     return rebuilt
 
 
+def same_set(a: ActionSet, b: Any) -> bool:
+    """Whether two sets hold the very same numbers and labels, as after a trip through a file."""
+    if type(a) is not type(b) or not isinstance(a, tuple(KINDS.values())):
+        return a is b
+    return a is b or identical(store(a, whole=True), store(b, whole=True))
+
+
 def _rebuild(stored: Any, given: Any) -> Any:
     if not isinstance(stored, dict):
         return stored

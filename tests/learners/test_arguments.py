@@ -7,6 +7,7 @@ import warnings
 from decimal import Decimal
 from fractions import Fraction
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -132,6 +133,11 @@ def test_start_may_be_an_action_or_a_point(name, kind):
     corner = K.opt(zoo.tasks(K)[0, 0])
     for start in (K.decode(corner), corner, K.center):
         assert K.contains(zoo.learner(name, K, start=start).ask().vector)
+
+
+def test_a_start_vector_is_not_read_as_nodes():
+    K = sb.FlowPolytope(nx.MultiDiGraph([(0, 1), (0, 1)]), 0, 1)
+    assert sb.MetaTsallis(K, 10, start=np.array([0.0, 1.0])).recommend().edges == ((0, 1, 1),)
 
 
 class TestWarmStart:

@@ -50,10 +50,27 @@ class TestFormat:
         assert list(content) == ["manifest.json", "arrays.bin"]
         manifest = json.loads(content["manifest.json"], parse_constant=pytest.fail)
         assert (manifest["format"], manifest["version"]) == ("structbandit checkpoint", 1)
+        assert list(manifest) == ["format", "version", "release", "state"]
 
     def test_saving_what_was_loaded_gives_the_same_file(self, path):
         zoo.reload(experienced(zoo.get("helpers"), "MetaSCRiBLe-paper"), path).save(f"{path}2")
         assert path.read_bytes() == path.with_name(f"{path.name}2").read_bytes()
+
+    def test_a_task_adds_two_vectors(self, path):
+        learner, sizes = experienced(sb.Simplex(300)), []
+        for _ in range(2):  # the first also fills what is kept of the latest tasks
+            sb.simulate(learner, zoo.tasks(learner.action_set, 12))
+            learner = zoo.reload(learner, path)
+            sizes.append(len(members(path)["arrays.bin"]))
+        assert sizes[1] - sizes[0] == 12 * 2 * 300 * 8
+
+    def test_it_outlasts_numpys_default_generator(self, path, monkeypatch):
+        learner = experienced(zoo.get("counted"))
+        learner.save(path)
+        monkeypatch.setattr(
+            np.random, "default_rng", lambda seed: np.random.Generator(np.random.SFC64(0))
+        )
+        assert zoo.seen(sb.load(path).ask()) == zoo.seen(learner.ask())
 
     def test_loaded_records_are_read_only(self, path):
         [record] = zoo.reload(experienced(zoo.get("counted")), path).history

@@ -151,6 +151,19 @@ def test_avoid_works_when_the_learner_is_sure_of_the_failed_arm(name):
     assert (decision.action, decision.probability) == (2, pytest.approx(1))
 
 
+@pytest.mark.parametrize("name", zoo.LEARNERS)
+@pytest.mark.parametrize("kind", zoo.NETWORKS)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_start_is_recommended_until_one_of_its_links_fails(name, kind):
+    K = zoo.get(kind)
+    start = K.decode(K.opt(zoo.tasks(K)[0, 0]))
+    learner = zoo.learner(name, K, start=start)
+    assert learner.recommend() == start
+    for link in start.edges:
+        detour = learner.recommend(avoid=[link])
+        assert link not in detour.edges and K.contains(K.encode(detour))
+
+
 def test_an_undirected_link_and_parallel_links_go_by_either_name():
     learner = zoo.learner("MetaTsallis-adaptive", zoo.get("max-hops"))
     assert all("a" not in d.action.nodes[:2] for d in drawn(learner, 30, avoid=[("a", "s")]))
@@ -202,6 +215,16 @@ class TestNextSet:
         reordered = nx.Graph([(v, u) for u, v in reversed(list(graph.edges))])
         learner.end_task(next_set=sb.FlowPolytope(reordered, (2, 2), (0, 0), max_hops=hops))
         assert list(learner.recommend().nodes) == best[::-1]
+
+    @pytest.mark.parametrize("name", ["MetaSCRiBLe-adaptive", "MetaTsallis-paper", "Exp3-adaptive"])
+    @pytest.mark.parametrize("kind", zoo.SETS)
+    def test_a_copy_of_the_set_is_no_change(self, name, kind, tmp_path):
+        """As when a resumed service passes the set that it has built at start-up."""
+        learner, again = trained(name, zoo.get(kind)), zoo.BUILDERS[kind]()
+        resumed = zoo.reload(learner, tmp_path / "state")
+        learner.end_task(), resumed.end_task(next_set=again)
+        assert resumed.action_set is again
+        assert zoo.future(resumed) == zoo.future(learner)
 
     def test_a_set_with_nothing_in_common_is_refused_and_the_task_goes_on(self):
         learner = trained("MetaTsallis-adaptive", zoo.get("labelled"))

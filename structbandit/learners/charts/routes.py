@@ -13,8 +13,11 @@ from structbandit.kernels.flow import FlowGeometry, flow_geometry
 from structbandit.kernels.jit import Floats, floats, ints
 from structbandit.kernels.network import depth, shortest_route
 from structbandit.kernels.vertices import DikinVertexExplorer, RouteExplorer
-from structbandit.learners.charts.base import Chart
+from structbandit.learners.charts.base import BARRIER, Chart
 from structbandit.sets.flow import FlowPolytope, Route
+
+# A start or a mean optimum leaves arcs unused. This much of the centre's flow ranks the ways round.
+DETOUR_SHARE = 1e-9
 
 
 class RouteChart(Chart):
@@ -30,7 +33,7 @@ class RouteChart(Chart):
         self._link = ints(link)  # from arcs to action coordinates
         self.size, self.width, self.depth = len(link), len(self._links), depth(self._network)
         self.dim = self.size - len(self._network.first) + 2
-        self.work = 100 * self.size**1.25
+        self.work = 400 * self.size**1.25
         self._all_links = action_set.shape[0]
         self._centers: dict[float, Floats] = {}
         self.extent = max(self.depth / 2, 1.0)
@@ -87,8 +90,8 @@ class RouteChart(Chart):
 
     def recommend(self, tilt: Floats | None, point: Floats, opened: Floats | None) -> Route:
         if tilt is None:  # the route most likely to be drawn
-            tail = self._network.tail
-            tilt = np.log(np.bincount(tail, point)[tail] / point)
+            tail, flow = self._network.tail, point + DETOUR_SHARE * self.center(BARRIER)
+            tilt = np.log(np.bincount(tail, flow)[tail] / flow)
         if opened is not None:
             tilt = np.where(opened[self._link], tilt, np.inf)
         return self.action_set._route(shortest_route(self._network, tilt))
