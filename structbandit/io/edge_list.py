@@ -1,7 +1,9 @@
 """Edge lists: tables with a row for each link."""
 
 import ast
+import logging
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +14,8 @@ from structbandit.io.numerals import MISSING, Numerals, is_numeral
 from structbandit.io.table import SUMMARIES, Table, parse_table
 from structbandit.io.text import FilePath
 from structbandit.io.values import heading, listed, plain, scalar, shown, visible, whole
+
+logger = logging.getLogger(__name__)
 
 # Columns that must hold numbers. They answer to these spellings however the file writes them.
 MEASURES = {
@@ -34,6 +38,7 @@ def parse_edge_list(path: FilePath, text: str) -> Network:
     ends = named_ends(table) or unnamed_ends(table)
     tails, heads = table.filled(ends[0], "tail"), table.filled(ends[1], "head")
     _check_ids(table, tails, heads)
+    _warn_of_twins(table, tails, heads)
     columns = _attribute_columns(table, ends)
     network = Network(path)
     for i, line in enumerate(table.lines):
@@ -97,6 +102,18 @@ def _check_ids(table: Table, tails: Sequence[str], heads: Sequence[str]) -> None
             if (other := spellings.setdefault(str(whole(visible(name))), name)) != name:
                 cause = f"{other!a} and {name!a} may be one node or two"
                 raise FileFormatError(table.path, f"{cause}; write them alike, or rename one", line)
+
+
+def _warn_of_twins(table: Table, tails: Sequence[str], heads: Sequence[str]) -> None:
+    """Names that differ only in case and punctuation are more often a slip than two nodes."""
+    seen: dict[str, str] = {}
+    for name in dict.fromkeys([*tails, *heads]):
+        first = seen.setdefault(plain(unicodedata.normalize("NFKC", name)), name)
+        if first != name and name[0].isalpha():
+            logger.warning(
+                "%s has both %r and %r, which count as two nodes", table.path, first, name
+            )
+            return
 
 
 def _attribute_columns(table: Table, ends: tuple[int, int]) -> dict[str, list[Any]]:

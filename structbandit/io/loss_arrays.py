@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from structbandit.errors import FileFormatError
+from structbandit.io.ends import end_names
 from structbandit.io.names import Coordinates, Unmatched
 from structbandit.io.text import FilePath, check_size
-from structbandit.io.values import listed, shown
+from structbandit.io.values import heading, listed, shown
 from structbandit.kernels.jit import Floats
 
 # As doubles: 128 million costs, which are held up to three times while they are read.
@@ -37,13 +38,17 @@ def parse_npy(path: FilePath, data: bytes, coordinates: Coordinates) -> list[Flo
 def parse_npz(path: FilePath, data: bytes, coordinates: Coordinates) -> list[Floats]:
     """The tasks in an archive, matched by name if it has an ``edges`` or ``arms`` array."""
     members = _members(path, data)
+    if coordinates.are_links:
+        _join_ends(members)
     names = [name for name in members if name.lower() in _LABELS]
     if len(names) > 1:
         raise FileFormatError(path, f"each of {listed(names)} may name the columns; keep one")
     labels = _unpickled(path, names[0], members.pop(names[0])) if names else None
     chosen = _cost_names(path, members, len(coordinates.shape) if labels is None else 1)
     arrays = [_unpickled(path, name, members[name]) for name in chosen]
-    if labels is not None:
+    if labels is None:
+        _check_no_labels(path, {k: v for k, v in members.items() if k not in chosen}, coordinates)
+    else:
         order = np.argsort(_positions(path, names[0], labels, coordinates))
         for array in arrays:
             if array.shape[-1:] != order.shape:
@@ -51,6 +56,31 @@ def parse_npz(path: FilePath, data: bytes, coordinates: Coordinates) -> list[Flo
                 raise FileFormatError(path, f"{cause} {array.shape}; their last axis must match")
         arrays = [a[..., order].reshape(*a.shape[:-1], *coordinates.shape) for a in arrays]
     return _tasks(path, arrays, coordinates)
+
+
+def _join_ends(members: dict[str, Array | None]) -> None:
+    """Arrays called ``tail``, ``head`` and perhaps ``key``, or the like, stand for ``edges``."""
+    found = {heading(name): array for name, array in members.items()}
+    if (ends := end_names(list(members))) is None or found.keys() & _LABELS:
+        return
+    parts = [array for name in (*ends, "key") if (array := found.get(name)) is not None]
+    if len(parts) > 1 and all(each.ndim == 1 and each.shape == parts[0].shape for each in parts):
+        members["edges"] = np.column_stack(parts)
+
+
+def _check_no_labels(
+    path: FilePath, others: dict[str, Array | None], coordinates: Coordinates
+) -> None:
+    """Costs are taken in the set's order only if no other array seems to give their own."""
+    size, usual = coordinates.size, "edges" if coordinates.are_links else "arms"
+    for name, array in others.items():
+        if array is None or coordinates.numbered:
+            continue
+        words = array.dtype.kind in "SU"
+        pairs = array.shape in ((size, 2), (size, 3), (2, size)) and array.dtype.kind in "iuSU"
+        if (words and array.shape == (size,)) or (pairs and coordinates.are_links):
+            cause = f"{shown(name)} may name the columns; call it {usual!r} if so, or remove it"
+            raise FileFormatError(path, cause)
 
 
 def _array(path: FilePath, data: bytes) -> Array | None:

@@ -128,3 +128,10 @@ def test_a_faulty_or_ambiguous_table_is_refused(read, text, line, cause):
     with pytest.raises(FileFormatError, match=cause) as caught:
         read(text)
     assert caught.value.line == line
+
+
+@pytest.mark.parametrize("twin", ["BERN", "Bern.", "Ｂｅｒｎ", "Basel"])
+def test_names_that_may_be_one_node_get_a_warning(tmp_path, caplog, twin):
+    (tmp_path / "links.csv").write_text(f"from,to\nChur,Bern\n{twin},Sion\n-1,1\n", "utf-8")
+    assert len(sb.read_graph(tmp_path / "links.csv")) == 6
+    assert ("count as two nodes" in caplog.text) == (twin != "Basel")

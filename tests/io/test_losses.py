@@ -304,3 +304,20 @@ def test_englands_best_fixed_route(tmp_path):
 def test_abilene_replays(tmp_path):
     _, tasks = replayed(tmp_path, "abilene_utilisation.npz", "utilisation", (1, 7))
     assert tasks.shape == (14, 288, 30)
+
+
+@pytest.mark.parametrize(("tail", "head"), [("tail", "head"), ("Source", "Target"), ("u", "v")])
+def test_an_archive_may_name_links_by_two_arrays(tmp_path, tail, head):
+    routes = sb.FlowPolytope(nx.DiGraph([(1, 2), (1, 3), (2, 3)]), 1, 3)
+    np.savez(tmp_path / "c.npz", times=[[23, 12, 13]], **{tail: [2, 1, 1], head: [3, 2, 3]})
+    assert sb.read_losses(tmp_path / "c.npz", routes)[0].tolist() == [[12, 13, 23]]
+
+
+@pytest.mark.parametrize(
+    "names", [["2->3", "1->2", "1->3"], [[2, 3], [1, 2], [1, 3]], [[2, 1, 1], [3, 2, 3]]]
+)
+def test_names_under_an_unknown_key_are_not_passed_over(tmp_path, names):
+    routes = sb.FlowPolytope(nx.DiGraph([(1, 2), (1, 3), (2, 3)]), 1, 3)
+    np.savez(tmp_path / "c.npz", costs=[[23, 12, 13]], order=names)
+    with pytest.raises(FileFormatError, match="'order' may name the columns; call it 'edges'"):
+        sb.read_losses(tmp_path / "c.npz", routes)
