@@ -19,7 +19,7 @@ _LEARNERS = {name: Named(name) for name in ("meta", "paper", "restart", "centre"
 def demo_design() -> Design:
     """A portfolio declared in CVXPY, and routing on a grid, each with similar tasks."""
     cases = [_portfolio(), _grid()]
-    return Design(cases, _LEARNERS, tasks=20, rounds=500, seeds=[0, 1, 2, 3], title="Demo")
+    return Design(cases, _LEARNERS, tasks=20, rounds=500, seeds=list(range(6)), title="Demo")
 
 
 @contextlib.contextmanager

@@ -53,7 +53,8 @@ def _table(case: CaseSettings, rows: list[dict[str, Any]], routing: bool) -> Tab
     largest = max(abs(row["regret"]) for row in rows)
     first = abs(rows[0]["regret"]) or largest
     decimals = _decimals(max(first, largest / 100), 3)
-    level = _decimals(max(abs(row["loss_per_round"]) for row in rows), 4)
+    losses = [abs(row["loss_per_round"]) for row in rows]
+    level = _decimals(max(losses[0], max(losses) / 100), 4)
     cells = [
         [
             Cell(row["learner"]),
@@ -63,7 +64,7 @@ def _table(case: CaseSettings, rows: list[dict[str, Any]], routing: bool) -> Tab
         for row in rows
     ]
     cells[0][2] = Cell("")
-    header = ["Learner", *columns.values(), "Mean loss"]
+    header = ["Learner", *columns.values(), "Loss/round"]
     return Table(case, header, cells, _notes(case, rows[0], routing))
 
 
@@ -72,7 +73,7 @@ def _notes(case: CaseSettings, row: dict[str, Any], routing: bool) -> list[str]:
         return ["The environment reacts, so each learner is judged on the losses that it provoked."]
     best = f"{row['best_fixed']:.6g}"
     if not routing:
-        return [f"The best fixed action over all tasks loses {best} per round."]
+        return [f"The best fixed action over all tasks has a loss of {best} per round."]
     whole = f"{row['best_fixed_in_graph']:.6g}"
     if whole == best:
         return [f"The best fixed route over all tasks costs {best} per round."]

@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 import networkx as nx
 import numpy as np
 import pytest
-from study_cases import small_set, small_study
+from study_cases import FirstArm, small_set, small_study
 
 import structbandit as sb
 from structbandit.studies.layout import network_map
@@ -72,3 +72,17 @@ def test_a_map_uses_the_graphs_coordinates():
         "a": (-0.5, 0),
         "t": (1, 0),
     }
+
+
+def test_a_bar_that_dwarfs_the_others_is_cut_and_labelled():
+    costs = np.broadcast_to([1.0, 0, 2, 397], (3, 30, 4))
+    learners = {"one": FirstArm, "two": FirstArm, "centre": "centre"}
+    (axes,) = small_study(learners, costs).figures()["mean-regret"].axes
+    assert 30 < axes.get_xlim()[1] < 60
+    assert [text.get_text() for text in axes.texts] == ["3000 →"]
+
+
+def test_the_map_shows_the_first_seeds_flow():
+    study = small_study("meta", sets=small_set("grid"), seeds=[4, 2])
+    widths = study.figures()["network"].axes[0].collections[-1].get_linewidths()
+    assert np.divide(widths, study._replications[0].flow) == pytest.approx(6)

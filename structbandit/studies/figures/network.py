@@ -17,21 +17,27 @@ _OTHER, _KEPT = {"color": "0.87", "linewidth": 0.6}, {"color": "0.55", "linewidt
 
 
 def learned_flow(axes: Axes, outcome: Outcome, styles: Styles) -> None:
-    """The first meta-learner's flow, averaged over the seeds, on top of the kept links."""
+    """The first meta-learner's flow, on top of the kept links.
+
+    It is one seed's: each seed may have its own best routes, and their mean would be a blur.
+    """
     network = outcome.network
     assert network is not None
     positions = np.array(network.positions)
+    covered = set(map(frozenset, network.kept))
+    others = [link for link in network.others if frozenset(link) not in covered]
     for links, look, label in (
-        (network.others, _OTHER, "other links"),
+        (others, _OTHER, "other links"),
         (network.kept, _KEPT, "kept links"),
     ):
         if links:
             axes.add_collection(LineCollection(list(positions[np.array(links)]), **look))  # type: ignore[arg-type]
             axes.plot([], [], gid=label, **look)  # type: ignore[arg-type]
-    for learner, runs in outcome.runs.items():
-        if runs[0].flow is not None:
-            _draw_flow(axes, network, np.array([run.flow for run in runs]).mean(axis=0).tolist())
-            axes.plot([], [], color=BLUE, linewidth=_FULL_WIDTH / 2, gid=f"flow of {learner}")
+    for learner, (run, *_) in outcome.runs.items():
+        if run.flow is not None:
+            _draw_flow(axes, network, run.flow)
+            label = f"flow of {learner}, seed {run.seed}"
+            axes.plot([], [], color=BLUE, linewidth=_FULL_WIDTH / 2, gid=label)
             break
     _draw_nodes(axes, network)
     axes.set_aspect("equal", adjustable="datalim")

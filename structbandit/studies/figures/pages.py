@@ -46,7 +46,7 @@ MAP = Kind(
     "network",
     "The learned flow",
     "A link's width is the share of trips that the meta-learner would send over it at the start "
-    "of another task, averaged over the seeds. The learners choose among the kept links.",
+    "of another task, for the first seed. The learners choose among the kept links.",
     (network.learned_flow,),
     height=3.6,
 )

@@ -21,19 +21,30 @@ from structbandit.studies.statistics import interval
 _BAND_OPACITY = 0.14
 _DODGE = 0.12  # how far a marker may stand beside its tick, so that intervals do not overlap
 # Beyond this many tasks, neighbours are averaged, since single tasks would blur into a smear.
-_MAX_POINTS = 100
+_MAX_POINTS = 40
 # The steepest curve, usually the centre's, leaves the panel at this multiple of the next one's end.
 _OUTLIER_RATIO = 1.4
+# A bar this many times longer than all others is cut short, and its length is written on it.
+_CUT_RATIO = 2.5
 
 
 def mean_regret(axes: Axes, outcome: Outcome, styles: Styles) -> None:
     """A bar for each learner, with its interval and a dot for each seed."""
+    bars = []
     for row, (learner, style) in enumerate(styles.items()):
         by_seed = outcome.regret(learner).mean(axis=1)
         mean, _, high = interval(by_seed)
         axes.barh(row, mean, 0.62, color=style["color"], alpha=0.3, linewidth=0)
         axes.errorbar(mean, row, xerr=high - mean, color=style["color"], capsize=3, linewidth=1.1)
         axes.plot(by_seed, np.full(len(by_seed), row), ".", color=style["color"], markersize=3.5)
+        bars.append((float(mean), np.fmax(high, by_seed.max()), row))
+    *others, (longest, _, row) = sorted(bars)
+    reach = max((end for _, end, _ in others), default=0)
+    if len(others) > 1 and 0 < _CUT_RATIO * reach < longest:
+        left = min(0, axes.dataLim.x0)
+        axes.set_xlim(1.05 * left, _OUTLIER_RATIO * reach)
+        words = np.format_float_positional(longest, 3, fractional=False, trim="-") + " →"
+        axes.text(0.99, row, words, ha="right", va="center", transform=axes.get_yaxis_transform())
     axes.set_yticks(range(len(styles)), [literal(name, 24) for name in styles])
     axes.invert_yaxis()
     axes.grid(False, axis="y")
@@ -122,6 +133,7 @@ def estimated_similarity(axes: Axes, outcome: Outcome, styles: Styles) -> None:
             _band(axes, floats(measured + 1), values[:, measured], learner, style)
     count_axis(axes, "Task")
     axes.set_ylabel("Spread of estimated optima")
+    axes.set_ylim(bottom=0)
     _note_if_empty(axes)
 
 
@@ -147,7 +159,8 @@ def _choices(axes: Axes, outcome: Outcome, styles: Styles, column: str, label: s
 def _by_task(axes: Axes, by_seed: Floats, label: str, style: dict[str, Any]) -> Floats:
     """The mean over the seeds. Single tasks are so noisy that bands would hide the lines."""
     tasks = by_seed.shape[1]
-    starts = np.arange(0, tasks, -(-tasks // _MAX_POINTS))
+    group = -(-tasks // _MAX_POINTS)
+    starts = np.arange(tasks // group) * group  # the last group takes the remainder
     sizes = np.diff(starts, append=tasks)
     count_axis(axes, "Task" if sizes[0] == 1 else f"Task (means of {sizes[0]})")
     means = np.add.reduceat(by_seed.mean(axis=0), starts) / sizes

@@ -73,7 +73,7 @@ def plot_set(
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=(5.6, 4.2), layout="constrained").add_subplot()
+        ax = pyplot.figure(figsize=(5.6, 4.2), layout="compressed").add_subplot()
     ring = np.vstack([corners, corners[:1]])[:, pair]
     ax.fill(*ring.T, color=BLUE, alpha=0.07, linewidth=0)
     ax.plot(*ring.T, color=BLUE, linewidth=1.6, label="set")
@@ -164,7 +164,7 @@ def _draw_contours(ax: Axes, action_set: ActionSet, pair: list[int], corners: Fl
     values = np.array([[action_set.barrier.value(x.reshape(shape)) for x in row] for row in grid])
     heights = np.sqrt(np.maximum(np.ma.masked_invalid(values) - values[0, 0], 0))
     if heights.max() > 0:
-        levels = np.linspace(0, np.ma.median(heights[-3]), _CONTOURS + 1)[1:]
+        levels = np.linspace(0, np.ma.median(heights[-5]), _CONTOURS + 1)[1:]
         x, y = grid[..., pair[0]], grid[..., pair[1]]
         ax.contour(x, y, heights, levels, colors=GREY, linewidths=0.5, zorder=1)
         label = "barrier" if action_set.dim <= 2 else "barrier on\na plane"
@@ -172,11 +172,11 @@ def _draw_contours(ax: Axes, action_set: ActionSet, pair: list[int], corners: Fl
 
 
 def _label(ax: Axes, action_set: ActionSet, pair: list[int], widths: Floats) -> None:
-    labels = action_set._labels()
+    labels, variable = action_set._labels(), getattr(action_set, "_name", "x")
     for axis, index in zip((ax.xaxis, ax.yaxis), pair, strict=True):
         position = ", ".join(map(str, np.unravel_index(index, action_set.shape)))
         name = getattr(action_set, "edges", labels)[index]
-        axis.set_label_text(f"x[{position}]" if name == index else literal(str(name)))
+        axis.set_label_text(literal(f"{variable}[{position}]" if name == index else str(name)))
     if widths.max() <= _MAX_EQUAL_RATIO * widths.min():
         ax.set_aspect("equal")
     ax.use_sticky_edges = False

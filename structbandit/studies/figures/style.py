@@ -89,10 +89,11 @@ def fit_regret_axis(axes: Axes, curves: list[Floats]) -> None:
         axes.yaxis.set_major_formatter(ticker.FuncFormatter(_plain))
         axes.autoscale_view()
         decades = linear * 10.0 ** np.arange(np.log10(np.abs(axes.get_ylim()).max() / linear))
-        axes.yaxis.set_major_locator(ticker.FixedLocator([*-decades, 0, *decades]))
         if lowest > linear:
             axes.set_ylim(bottom=max(lowest / 2, linear))
+            log_axis(axes)
             return
+        axes.yaxis.set_major_locator(ticker.FixedLocator([*-decades, 0, *decades]))
     if lowest >= -_NEGLIGIBLE * typical.max():
         axes.set_ylim(bottom=min(lowest, 0))
 
@@ -101,7 +102,7 @@ def log_axis(axes: Axes) -> None:
     """A logarithmic vertical axis with plain numbers, at 1, 2 and 5 where there is room."""
     axes.set_yscale("log", nonpositive="mask")
     low, high = axes.get_ylim()
-    axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+    axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
     axes.yaxis.set_major_formatter(ticker.FuncFormatter(_plain))
     axes.yaxis.set_minor_formatter(ticker.NullFormatter())
 
@@ -114,4 +115,4 @@ def count_axis(axes: Axes, label: str) -> None:
 
 
 def _plain(value: float, _: int) -> str:
-    return f"{value:,g}".replace("-", "−")
+    return f"{value:g}".replace("-", "−")
