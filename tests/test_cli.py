@@ -31,6 +31,8 @@ def folder(tmp_path, monkeypatch):
         "segment = sb.ConvexSet(x, [x >= 0, x[0] <= 0, cp.sum(x) == 1])\n"
         "def orthant():\n"
         "    return sb.ConvexSet(x, [x >= 0])\n"
+        "def mixed():\n"
+        "    return sb.ConvexSet(x, [cp.norm1(x[:2]) <= 1e6, x[2] >= 0, x[2] <= 2e-6])\n"
     )
 
 
@@ -65,6 +67,7 @@ def test_route_replays_costs(capsys):
         (ROUTE.replace("links", "lnks"), "did you mean 'links.csv'"),
         (ROUTE + " --weight tiem", "did you mean 'time'"),
         (ROUTE + " --learners meta,restrat", "did you mean 'restart'"),
+        (ROUTE + " --learners ,", "at least one learner"),
         (ROUTE + " --costs cost.csv", "did you mean 'costs.csv'"),
         (ROUTE + " --costs costs.csv --tasks 3", "hold 2 tasks"),
         (ROUTE + " --costs costs.csv --environment drift", "cannot go with"),
@@ -105,6 +108,21 @@ def test_inspect_shows_what_was_derived(capsys):
     )
     assert any(line.startswith("cones") for line in lines)
     assert any(line.startswith("implicit equalities") for line in lines)
+
+
+def test_inspect_hides_rounding_but_not_small_units(capsys):
+    assert main(["inspect", "sets.py:mixed"]) == 0
+    assert "[0, 0, 1e-06]" in capsys.readouterr().out
+
+
+def test_nodes_are_shown_by_their_labels(capsys):
+    nodes = [{"id": 0, "label": "Home"}, {"id": 1, "label": "Work"}, {"id": 2}]
+    links = [{"source": u, "target": v} for u, v in [(0, 1), (0, 2), (2, 1)]]
+    Path("net.json").write_text(json.dumps({"nodes": nodes, "links": links}))
+    command = f"route net.json --source 0 --target Work --learners centre {SMALL}"
+    assert as_json(capsys, *command.split())["summary"][0]["set"] == "Home to Work"
+    maps = json.loads(Path("structbandit-route/study.json").read_text())["maps"]
+    assert sorted(maps["Home to Work"]["names"]) == ["2", "Home", "Work"]
 
 
 def test_the_demo_shows_a_gain_from_meta_learning(capsys):

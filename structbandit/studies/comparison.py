@@ -1,5 +1,6 @@
 """Running a study."""
 
+import logging
 import os
 from collections.abc import Iterable
 from typing import Any
@@ -27,6 +28,8 @@ from structbandit.studies.replication import Job
 from structbandit.studies.result import Study
 from structbandit.studies.store import Store
 from structbandit.studies.workers import run_jobs
+
+logger = logging.getLogger(__name__)
 
 # Each worker is a Python process of some hundred megabytes.
 MAX_JOBS = 512
@@ -125,6 +128,7 @@ def run(
             done[place] = replication
             if store:
                 store.write_replication(keys[place], replication)
+    _warn_of_other_lengths(design, done.values())
     study = Study(settings, [done[place] for place in keys])
     if store:
         study.save(store.folder)
@@ -136,6 +140,15 @@ def _worker_count(jobs: int) -> int:
     if workers > max(MAX_JOBS, joblib.cpu_count()):
         raise LimitError(f"jobs must be at most {MAX_JOBS}; use a Dask scheduler for more")
     return workers
+
+
+def _warn_of_other_lengths(design: Design, replications: Iterable[Replication]) -> None:
+    """Tasks may differ in length, but the learners and the report take `rounds` as usual."""
+    lengths = {rounds for each in replications for rounds in each.tasks.rounds}
+    if not min(lengths) <= design.rounds <= max(lengths):
+        nearest = min(lengths, key=lambda rounds: abs(rounds - design.rounds))
+        message = "learners were told to expect %d rounds a task, but the nearest length was %d"
+        logger.warning(message, design.rounds, nearest)
 
 
 def _keys(design: Design) -> dict[Place, str]:

@@ -95,6 +95,8 @@ def named_learners(learners: Any, action_sets: list[ActionSet]) -> dict[str, Any
                 f"learner {name!r} must be a name, a class or a factory(action_set, rounds, "
                 "rng=...): a study makes a new learner for each seed"
             )
+        elif callable(learner):
+            _check_call(f"learner {name!r}", learner, "action_set", "rounds", rng="...")
     return found
 
 
@@ -110,9 +112,11 @@ def named_environments(environments: Any) -> dict[str, Any]:
             raise InputError(f"environment {name!r} is a class; call it, as in {name}()")
         elif not callable(environment) and not isinstance(environment, Environment):
             raise InputError(
-                f"environment {name!r} must be an Environment, an array of losses, "
-                "or a function(action_set, task, rng)"
+                f"environment {name!r} must be an Environment, such as Similar() or "
+                "Replay(costs), an array of losses, or a function(action_set, task, rng)"
             )
+        elif not isinstance(environment, Environment):
+            _check_call(f"environment {name!r}", environment, "action_set", "task", "rng")
     return found
 
 
@@ -149,6 +153,19 @@ def describe(thing: Any) -> str:
     if inspect.isroutine(thing) or inspect.isclass(thing):
         return thing.__qualname__
     return type(thing).__name__ if type(thing).__repr__ is object.__repr__ else repr(thing)
+
+
+def _check_call(what: str, function: Any, *arguments: str, **keywords: str) -> None:
+    """Refuse a user's function that cannot be called as a study will call it."""
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled code may not state one
+        return
+    try:
+        signature.bind(*arguments, **keywords)
+    except TypeError as error:
+        call = ", ".join([*arguments, *map("=".join, keywords.items())])
+        raise InputError(f"{what} cannot be called with ({call}): {error}") from None
 
 
 def _type_name(thing: Any) -> str:

@@ -12,7 +12,14 @@ from structbandit.sets.simplex import Simplex
 from structbandit.studies import schema
 from structbandit.studies.declarations import load_set
 from structbandit.studies.names import folded, lookup
-from structbandit.studies.networks import HOPS, find_node, find_weight, grid_network, open_network
+from structbandit.studies.networks import (
+    HOPS,
+    find_node,
+    find_weight,
+    grid_network,
+    node_name,
+    open_network,
+)
 
 
 class ChosenSet(NamedTuple):
@@ -72,7 +79,8 @@ def _network(section: schema.NetworkSection, folder: Path) -> Found:
     for pair in ([ends] if ends else []) + [list(pair) for pair in section.pairs]:
         source, target = (find_node(graph, end) for end in pair)
         routes = FlowPolytope(graph, source, target, weight=weight, max_hops=section.max_hops)
-        found.append((f"{source} to {target}", ChosenSet(routes, graph, weight or HOPS)))
+        name = f"{node_name(graph, source)} to {node_name(graph, target)}"
+        found.append((name, ChosenSet(routes, graph, weight or HOPS)))
     return found
 
 

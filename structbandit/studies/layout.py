@@ -10,6 +10,7 @@ import numpy as np
 
 from structbandit.kernels.jit import Floats
 from structbandit.sets.flow import FlowPolytope
+from structbandit.studies.networks import node_name
 from structbandit.studies.records import NetworkMap
 
 # Kamada and Kawai's layout takes about a second at this size, and is quadratic.
@@ -33,7 +34,7 @@ def network_map(routes: FlowPolytope, graph: Any) -> NetworkMap:
     positions = _around(given, needed) if placed else _laid_out(routes, links, kept)
     index = {node: number for number, node in enumerate(positions)}
     return NetworkMap(
-        names=[str(node) for node in positions],
+        names=[node_name(graph, node) for node in positions],
         positions=[(round(x, 6), round(y, 6)) for x, y in np.array(list(positions.values()))],
         placed=placed,
         kept=[(index[tail], index[head]) for tail, head in kept],

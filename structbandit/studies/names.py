@@ -43,15 +43,6 @@ def unknown(typed: object, names: Iterable[object], what: str) -> str:
     return f"{message}; choose from {', '.join(valid[:_MAX_LISTED])}{more}"
 
 
-def twins(names: Iterable[Name]) -> tuple[Name, Name] | None:
-    """The first two names that differ only in case and separators, if there are any."""
-    seen: dict[str, Name] = {}
-    for name in names:
-        if (first := seen.setdefault(_without_separators(name), name)) != name:
-            return first, name
-    return None
-
-
 def _without_separators(name: object) -> str:
     """Signs and decimal points count in a number, so a name with no letter keeps them."""
     text = str(name).strip()

@@ -1,7 +1,6 @@
 """Networks, nodes and link attributes, from the names that users type."""
 
 import importlib.resources
-import logging
 import numbers
 import re
 from collections.abc import Hashable
@@ -14,14 +13,13 @@ import numpy as np
 from structbandit.errors import InputError
 from structbandit.io import read_graph
 from structbandit.kernels.jit import Floats
-from structbandit.studies.names import folded, lookup, twins, unknown
-
-logger = logging.getLogger(__name__)
+from structbandit.studies.names import folded, lookup, unknown
 
 HOPS = "hops"
 # Attributes that measure a link, best first. A unit may follow, as in "Length (m)" or "time_s".
 _USUAL_WEIGHTS = "freeflowtime traveltime weight cost time latency delay dist distance length"
 _UNIT = re.compile(r"[(\[].*|[_ ](m?s|sec|seconds|min|minutes|hr?|hours|k?m|mi|miles)$", re.I)
+_NAMES = ("name", "label")  # the attributes that call a node by something other than its id
 _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
 
 
@@ -33,10 +31,7 @@ def open_network(name: str, folder: Path = Path()) -> Any:
     if not path.exists():
         hint = "; a topohub name looks like sndlib/geant" if not path.suffix else ""
         raise InputError(missing_file(path) + hint)
-    graph = read_graph(path)
-    if pair := twins(node for node in graph if isinstance(node, str) and node[:1].isalpha()):
-        logger.warning("%s has both %r and %r, which count as two nodes", path, *pair)
-    return graph
+    return read_graph(path)
 
 
 def missing_file(path: Path) -> str:
@@ -62,13 +57,19 @@ def find_node(graph: Any, typed: object) -> Hashable:
         return typed
     by_name: dict[Any, list[Hashable]] = {}
     for node, data in graph.nodes(data=True):
-        for name in {str(data[key]) for key in ("name", "label") if key in data}:
+        for name in {str(data[key]) for key in _NAMES if key in data}:
             by_name.setdefault(name, []).append(node)
     by_name |= {str(node): [node] for node in graph}
     nodes = by_name[lookup(typed, by_name, "node")]
     if len(nodes) > 1:
         raise InputError(f"several nodes are named {typed!r}; give one of the ids {nodes[:10]}")
     return nodes[0]
+
+
+def node_name(graph: Any, node: Hashable) -> str:
+    """What tables and maps call a node: its name or label, or else its id."""
+    data = graph.nodes[node] if graph is not None and node in graph else {}
+    return str(next((data[key] for key in _NAMES if data.get(key)), node))
 
 
 def find_weight(graph: Any, typed: str | None) -> str | None:
@@ -103,8 +104,8 @@ def _from_topohub(name: str) -> Any:
         import topohub
     except ImportError:
         raise InputError(
-            f"there is no file {name}, and topohub's networks need "
-            "`pip install structbandit[networks]`"
+            f"there is no file {name}, and topohub is not installed: "
+            'run pip install ".[networks]" in a clone of structbandit'
         ) from None
     data = Path(str(importlib.resources.files(topohub))) / "data"
     keys = sorted(

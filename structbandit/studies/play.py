@@ -31,11 +31,14 @@ def next_losses(stream: Iterator[Any]) -> Any:
         raise InputError("the environment ran out of losses before the last task") from None
 
 
-def play_oblivious(learner: Any, losses: Floats) -> Floats:
+def play_oblivious(learner: Any, action_set: ActionSet, losses: Floats) -> Floats:
     """The loss that the learner pays in each round. The task is not ended."""
     if _has_fast_path(learner):
         return learner._play(losses)
-    return np.array([_play_round(learner, loss)[1] for loss in losses])
+    played = np.zeros(action_set.shape)
+    paid = np.array([_play_round(learner, loss, played)[1] for loss in losses])
+    _check_inside(action_set, played / len(losses))
+    return paid
 
 
 def play_reactive(
@@ -43,13 +46,16 @@ def play_reactive(
 ) -> tuple[Floats, Floats]:
     """The losses that the environment chose, and the loss that the learner paid in each round."""
     losses, paid = np.empty((rounds, *action_set.shape)), np.empty(rounds)
+    played = np.zeros(action_set.shape)
     for index in range(rounds):
         loss = real_array(next_losses(stream), "an environment's loss")
         if loss.shape == losses.shape:  # the whole task, as things stand
             loss = loss[index]
         losses[index] = finite_array(loss, "a reacting environment's loss", action_set.shape)
-        decision, paid[index] = _play_round(learner, losses[index])
+        decision, paid[index] = _play_round(learner, losses[index], played)
         environment.observe(decision)
+    if not _has_fast_path(learner):
+        _check_inside(action_set, played / rounds)
     return losses, paid
 
 
@@ -61,8 +67,21 @@ def _has_fast_path(learner: Any) -> bool:
     )
 
 
-def _play_round(learner: Any, loss: Floats) -> tuple[Any, float]:
+def _play_round(learner: Any, loss: Floats, played: Floats) -> tuple[Any, float]:
+    """The decision and its loss. Its vector is added to `played`."""
     decision = learner.ask()
-    paid = float(np.vdot(finite_array(decision.vector, "a decision's vector", loss.shape), loss))
+    if not hasattr(decision, "vector"):
+        raise InputError(f"ask must return a Decision, not {type(decision).__name__}")
+    vector = finite_array(decision.vector, "a decision's vector", loss.shape)
+    played += vector
+    paid = float(np.vdot(vector, loss))
     learner.tell(decision, paid)
     return decision, paid
+
+
+def _check_inside(action_set: ActionSet, mean_action: Floats) -> None:
+    """Regret would flatter actions outside the set. Testing each might take a solver a round."""
+    if not action_set.contains(mean_action):
+        raise InputError(
+            "the decisions' vectors must lie in the action set, but their mean does not"
+        )

@@ -73,10 +73,12 @@ class Job:
         loss_range, ledgers = functools.cache(self._loss_range), []
         for name, factory in self.learners.items():
             rng = np.random.default_rng([self.seed, _LEARNER])
-            if isinstance(factory, Named):
-                learner = factory.make(self.action_set, self.tasks, self.rounds, loss_range, rng)
-            else:
-                learner = factory(self.action_set, self.rounds, rng=rng)
+            with self._blamed_on(name):
+                if isinstance(factory, Named):
+                    sizes = self.tasks, self.rounds
+                    learner = factory.make(self.action_set, *sizes, loss_range, rng)
+                else:
+                    learner = factory(self.action_set, self.rounds, rng=rng)
             ledgers.append(Ledger(name, learner, self.rounds))
         return ledgers
 
@@ -88,7 +90,10 @@ class Job:
 
     def _oblivious_tasks(self) -> Iterator[Floats]:
         _, losses = self._open()
-        return (checked_task(next_losses(losses), self.action_set) for _ in range(self.tasks))
+        for task in range(self.tasks):
+            with self._blamed_on(task=task):
+                table = checked_task(next_losses(losses), self.action_set)
+            yield table
 
     def _play(self, ledgers: list["Ledger"]) -> Iterator[None]:
         if reacts(self.environment):
@@ -98,14 +103,15 @@ class Job:
         for losses in self._oblivious_tasks():
             hindsight = _in_hindsight(self.action_set, losses, ledgers[0].total)
             for ledger in ledgers:
-                with self._blamed_on(ledger):
-                    ledger.end_task(play_oblivious(ledger.learner, losses), hindsight)
+                with self._blamed_on(ledger.name, ledger.tasks):
+                    paid = play_oblivious(ledger.learner, self.action_set, losses)
+                    ledger.end_task(paid, hindsight)
                 yield
 
     def _play_reactive(self, ledger: "Ledger") -> Iterator[None]:
         environment, source = self._open()
         for _ in range(self.tasks):
-            with self._blamed_on(ledger):
+            with self._blamed_on(ledger.name, ledger.tasks):
                 losses, paid = play_reactive(
                     ledger.learner, environment, source, self.action_set, self.rounds
                 )
@@ -113,15 +119,14 @@ class Job:
             yield
 
     @contextlib.contextmanager
-    def _blamed_on(self, ledger: "Ledger") -> Iterator[None]:
+    def _blamed_on(self, learner: str | None = None, task: int | None = None) -> Iterator[None]:
         """Say where in the study an error arose."""
         try:
             yield
         except Exception as error:
-            error.add_note(
-                f"(learner {ledger.name}, on {self.set_name}, {self.environment_name}, "
-                f"seed {self.seed}, task {ledger.tasks})"
-            )
+            who = "" if learner is None else f"learner {learner}, "
+            when = "" if task is None else f", seed {self.seed}, task {task}"
+            error.add_note(f"({who}on {self.set_name}, {self.environment_name}{when})")
             raise
 
     def _loss_range(self) -> tuple[float, float]:

@@ -18,6 +18,11 @@ Model = TypeVar("Model", bound="Section")
 
 # Past these sizes a set would take minutes to make, or gigabytes.
 _MAX_COORDINATES, _MAX_GRID = 1_000_000, 300
+# Pydantic's faults of shape, in TOML's terms.
+_SHAPES = {
+    "dict_type": "should be a table, such as [{key}] with its keys on the lines below",
+    "tuple_type": "should be a pair in brackets, as in {key} = [[1, 2], [3, 4]]",
+}
 
 
 def _listed(value: Any) -> Any:
@@ -32,6 +37,8 @@ def _not_boolean(value: Any) -> Any:
 
 def _learner_tables(value: Any) -> Any:
     entries = value.split(",") if isinstance(value, str) else _listed(value)
+    if not any(entries):
+        raise ValueError("should name at least one learner")
     return [{"kind": each.strip()} if isinstance(each, str) else each for each in entries if each]
 
 
@@ -130,4 +137,5 @@ def parsed(model: type[Model], table: dict[str, Any]) -> Model:
     key = fault["loc"][0]
     if fault["type"] == "missing" and len(fault["loc"]) == 1:
         raise InputError(f"{key} is missing")
+    cause = _SHAPES[fault["type"]].format(key=key) if fault["type"] in _SHAPES else cause
     raise InputError(f"{key} = {fault['input']!r:.60}: {cause[0].lower()}{cause[1:]}")

@@ -9,12 +9,16 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from structbandit.kernels.jit import Floats
 from structbandit.sets.base import ActionSet
+from structbandit.sets.conic import ConicSet
 from structbandit.studies.result import Study
 from structbandit.studies.tables import interval_in_words, size_in_words, summary_tables
 
 _SHOWN_COORDINATES = 40
 _NAME_WIDTH = 24
+# A coordinate of the centre below this share of the set's width there is rounding error.
+_ROUNDING = 1e-10
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -55,7 +59,7 @@ def set_summary(action_set: ActionSet) -> Group:
     }
     facts |= getattr(action_set, "_summary", dict)()
     facts["centre"] = np.array2string(
-        action_set.center,
+        _tidy_center(action_set),
         separator=", ",
         threshold=_SHOWN_COORDINATES,
         formatter={"float_kind": "{:z.6g}".format},
@@ -64,3 +68,12 @@ def set_summary(action_set: ActionSet) -> Group:
     for name, fact in facts.items():
         table.add_row(Text(name, "bold"), Text("\n").join(map(plain, fact.splitlines())))
     return Group(plain(repr(action_set)), Text(), table)
+
+
+def _tidy_center(action_set: ActionSet) -> Floats:
+    """The centre, with 0 for the likes of 1e-17. Each coordinate is judged in its own unit."""
+    center = action_set.center
+    if not isinstance(action_set, ConicSet):
+        return center
+    widths = action_set._form.widths.reshape(center.shape)
+    return np.where(np.abs(center) < _ROUNDING * widths, 0.0, center)

@@ -60,7 +60,9 @@ def _on_cluster(jobs: list[Job], scheduler: Any) -> Iterator[list[Replication]]:
     try:
         import distributed
     except ImportError:
-        raise InputError("a scheduler needs Dask: pip install structbandit[cluster]") from None
+        raise InputError(
+            'a scheduler needs Dask: run pip install ".[cluster]" in a clone of structbandit'
+        ) from None
     with contextlib.ExitStack() as stack:
         client = scheduler
         if not isinstance(client, distributed.Client):

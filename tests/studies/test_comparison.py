@@ -108,6 +108,21 @@ def test_tasks_of_a_replay_may_differ_in_length():
     assert study._replications[0].regret_by_round[-1] == study.table.regret.mean() == 1.5
 
 
+def test_tasks_of_another_length_than_stated_get_a_warning(caplog):
+    small_study(FirstArm, np.ones((3, 30, 4)))
+    assert not caplog.text
+    small_study(FirstArm, np.ones((3, 7, 4)))
+    assert "expect 30 rounds a task, but the nearest length was 7" in caplog.text
+
+
+@pytest.mark.parametrize("kind", SET_KINDS)
+def test_a_users_learner_may_stay_on_a_vertex(kind):
+    K = small_set(kind)
+    costs = np.broadcast_to(np.linspace(-1, 2, K.center.size), (3, 30, K.center.size))
+    vertex = sb.Decision(0, 0, 0, K.opt(costs[0, 0]))
+    assert small_study(asking(vertex), costs, K).table.regret.abs().max() < 1e-4
+
+
 def test_names_come_from_mappings_and_never_collide():
     sets = {(1, 2): sb.Simplex(2), "other": sb.Simplex(3)}
     learners = [FirstArm, partial(FirstArm), "Thompson_Carried"]
@@ -117,6 +132,13 @@ def test_names_come_from_mappings_and_never_collide():
     assert table.learner.unique().tolist() == ["FirstArm", "FirstArm (2)", "Thompson_Carried"]
 
 
+NOTHING = sb.Decision(0, 0, 0, np.zeros(4))
+
+
+def asking(decision):
+    return type("Faulty", (FirstArm,), {"ask": lambda self: decision})
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -124,7 +146,14 @@ def test_names_come_from_mappings_and_never_collide():
         ({"learners": []}, "at least one"),
         ({"learners": FirstArm(sb.Simplex(4), 1)}, "new learner for each seed"),
         ({"learners": lambda *_, rng: object()}, "lacks ask"),
-        ({"learners": "reference"}, "needs a network"),
+        ({"learners": lambda K, rounds: None}, r"called with \(action_set, rounds, rng=...\)"),
+        ({"learners": sb.studies.NeverRestarted}, "'tasks'"),
+        ({"learners": asking(np.eye(4)[0])}, "must return a Decision"),
+        ({"learners": asking(NOTHING)}, "must lie in the action set"),
+        ({"learners": asking(NOTHING), "environment": sb.studies.Reactive()}, "must lie in"),
+        ({"learners": "reference"}, "(?s)needs a network.*learner reference, on Simplex"),
+        ({"environment": lambda task, rng: None}, r"called with \(action_set, task, rng\)"),
+        ({"environment": lambda K, task, rng: np.ones((30, 4 + task))}, "seed 0, task 1"),
         ({"learners": "paper", "environment": sb.studies.Reactive()}, "loss_range"),
         ({"environment": sb.studies.Similar}, r"Similar\(\)"),
         ({"environment": lambda *_: np.zeros(4)}, r"shape \(rounds, 4\)"),
