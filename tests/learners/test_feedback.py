@@ -226,6 +226,20 @@ class TestNextSet:
         assert resumed.action_set is again
         assert zoo.future(resumed) == zoo.future(learner)
 
+    @pytest.mark.parametrize("usual", [0.0, 1e-200, 1.0, 1e308])
+    @pytest.mark.filterwarnings("error::RuntimeWarning")
+    def test_reference_weights_of_any_size_leave_costs_that_add_up(self, usual):
+        graph = zoo.braess()
+        nx.set_edge_attributes(graph, usual, "w")
+        graph.add_edge("t", "s", w=1e308)  # closed, and of no use from s to t
+        K, cost = sb.FlowPolytope(graph, "s", "t", weight="w"), np.array([1.0, 4, 1, 4, 1, 9])
+        learner = sb.MetaTsallis(K, 100, rng=0)
+        zoo.play(learner, [cost] * 100)
+        record = learner.end_task(next_set=sb.FlowPolytope(graph, "a", "s", weight="w"))
+        for route in ("sat", "sbt", "sabt"):
+            assert record.cost @ K.encode(route) == pytest.approx(cost @ K.encode(route), 1e-3)
+        assert np.isfinite(record.cost).all() and np.isfinite(learner.point).all()
+
     def test_a_set_with_nothing_in_common_is_refused_and_the_task_goes_on(self):
         learner = trained("MetaTsallis-adaptive", zoo.get("labelled"))
         learner.ask()

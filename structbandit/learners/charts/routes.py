@@ -18,6 +18,8 @@ from structbandit.sets.flow import FlowPolytope, Route
 
 # A start or a mean optimum leaves arcs unused. This much of the centre's flow ranks the ways round.
 DETOUR_SHARE = 1e-9
+# No link is guessed to cost more than this many routes, though a closed one may weigh 1e300.
+MOST_LEVEL = 1e6
 
 
 class RouteChart(Chart):
@@ -114,16 +116,16 @@ class RouteChart(Chart):
         from scipy.sparse.linalg import spsolve
 
         tail, head, first = self._network
-        weights, arcs = self.action_set._weights, np.arange(self.size)
+        weights, link, arcs = self.action_set._weights, self.action_set._link, np.arange(self.size)
         if self.width == self.size:
             rises = sp.csc_array(
                 (np.repeat([1.0, -1.0], self.size), (np.tile(arcs, 2), np.r_[head, tail]))
             )[:, 1:]
-            potential = np.atleast_1d(
-                spsolve(rises.T @ rises, rises.T @ weights[self.action_set._link])
-            )
-            if potential[-1] > 0:
-                level = np.array(weights)
-                level[self.action_set._link] = rises @ potential
-                return level / potential[-1]
+            unit = weights[link].max() or 1.0
+            potential = np.atleast_1d(spsolve(rises.T @ rises, rises.T @ (weights[link] / unit)))
+            if potential[-1] > 1 / MOST_LEVEL:
+                with np.errstate(over="ignore"):
+                    level = np.minimum(weights / unit / potential[-1], MOST_LEVEL)
+                level[link] = rises @ potential / potential[-1]
+                return level
         return np.minimum(self.push(1.0 * (arcs < first[1])), 1.0)
