@@ -71,17 +71,26 @@ def similar(K, cost, count, seed=0, rounds=ROUNDS):
     return list(means + size * rng.standard_normal((count, rounds, *K.shape)))
 
 
-def shares(learner, tasks, distort=lambda task, round_, loss: loss):
-    """Each task's regret as a share of the centre's. The learner is told distorted losses."""
-    K, found = learner.action_set, []
-    for number, task in enumerate(tasks):
-        paid = 0.0
-        for round_, losses in enumerate(task):
-            decision = learner.ask()
-            loss = float(np.vdot(losses, decision.vector))
-            learner.tell(decision, distort(number, round_, loss))
-            paid += loss
-        learner.end_task()
-        total = task.sum(axis=0)
-        found.append((paid - np.vdot(total, K.opt(total))) / gap(K, total) if total.any() else 0.0)
-    return np.array(found)
+def shares(learner, tasks, distort=None):
+    """Each task's regret as a share of the centre's.
+
+    The learner is told ``distort(task's number, round, loss)``, if that is given.
+    """
+    K, totals = learner.action_set, [task.sum(axis=0) for task in tasks]
+    if distort is None:
+        paid = sb.simulate(learner, tasks).loss
+    else:
+        paid = [_play(learner, task, functools.partial(distort, n)) for n, task in enumerate(tasks)]
+    best = np.array([np.vdot(total, K.opt(total)) for total in totals])
+    return (paid - best) / ([np.vdot(total, K.center) for total in totals] - best)
+
+
+def _play(learner, task, distort):
+    paid = 0.0
+    for round_, losses in enumerate(task):
+        decision = learner.ask()
+        loss = float(np.vdot(losses, decision.vector))
+        learner.tell(decision, distort(round_, loss))
+        paid += loss
+    learner.end_task()
+    return paid

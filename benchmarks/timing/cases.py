@@ -32,7 +32,7 @@ def ball(dim: int) -> Case:
         return push * z, push * np.eye(dim) + push**2 * np.outer(z, z)
 
     rivals = {
-        SOLVER: solver(x, -cp.log(1 - cp.sum_squares(x)), []),
+        SOLVER: solver(x, -_log_room(x), []),
         NEWTON: newton(np.zeros(dim), dense_step(derivatives)),
     }
     return Case(lambda: sb.ConvexSet(x, [cp.norm(x) <= 1]), sb.MetaSCRiBLe, rivals)
@@ -68,7 +68,7 @@ def portfolio(assets: int) -> Case:
         hessian = np.diag(weights**-2) + push * covariance + np.outer(risk, risk)
         return (risk - 1 / weights) @ basis, basis.T @ hessian @ basis
 
-    barrier = -cp.sum(cp.log(w)) - cp.log(1 - cp.sum_squares(root @ w))
+    barrier = -cp.sum(cp.log(w)) - _log_room(root @ w)
     rivals = {
         SOLVER: solver(w, barrier, [cp.sum(w) == 1]),
         NEWTON: newton(np.zeros(assets - 1), dense_step(derivatives)),
@@ -117,6 +117,11 @@ def grid(side: int) -> Case:
 
 def arms(count: int) -> Case:
     return Case(lambda: sb.Simplex(count), sb.MetaTsallis, {RIVER: river_exp3(count)})
+
+
+def _log_room(x: cp.Expression) -> cp.Expression:
+    """``log(1 - |x|²)``. CVXPY fails to compile the logarithm of a scalar here."""
+    return cp.sum(cp.log(np.ones(1) - cp.sum_squares(x)))
 
 
 # For each kind of set: its sizes, and how a size is named.

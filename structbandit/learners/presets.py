@@ -26,8 +26,11 @@ from structbandit.sets.flow import FlowPolytope
 # The first task's step size comes from the divergence to this many extreme points, at this offset.
 RADIUS_SAMPLES, RADIUS_OFFSET = 4, 0.03
 # See `Pace`. A neglected arm is tried again only if it seems worse by less than
-# OPTIMISM / (1 + LOOKAHEAD) errors, so the two must grow together.
+# OPTIMISM / (1 + LOOKAHEAD) errors: a lower ratio pays while losses are steady, and costs more
+# when they switch.
 LOOKAHEAD, OPTIMISM, TEMPERANCE = 4.0, 4.0, 3.0
+# Chords neglect no direction, so on sets of points it is safe to look further.
+LOOKAHEAD_ON_POINTS = 8.0
 # Rounds for each dimension before the forecast is half trusted. With exact losses it would
 # otherwise settle on the best arm so far before it has tried the rest.
 PATIENCE = 3.0
@@ -94,9 +97,10 @@ def _adaptive(chart: Chart, family: Family, options: Options, has_start: bool) -
     exact = bool(options.exploration or options.step_size)
     manner = Manner(explorer, exact, baseline, options.loss_range or (-MAX_LOSS, MAX_LOSS))
     if baseline is None:
+        lookahead = LOOKAHEAD if chart.depth else LOOKAHEAD_ON_POINTS
         manner = manner._replace(
             gaussian=False,
-            lookahead=0.0 if options.step_size else LOOKAHEAD,
+            lookahead=0.0 if options.step_size else lookahead,
             patience=PATIENCE * chart.dim,
             horizon=HORIZON * max(chart.dim, 1),
             optimism=OPTIMISM,

@@ -88,7 +88,7 @@ def test_a_switch_within_a_task_is_followed(name):
     tasks = similar(K, common_cost(K), 8, rounds=2000)
     for task in tasks:
         task[:500] *= -1
-    assert shares(default_learner(K, 2000), tasks).mean() < 0.25
+    assert np.mean([shares(default_learner(K, 2000, seed), tasks) for seed in range(8)]) < 0.25
 
 
 def test_exact_losses_do_not_lock_the_learner_onto_a_mediocre_arm():

@@ -12,7 +12,8 @@ from task_streams import ROUNDS, common_cost, default_learner, get, shares, simi
 import structbandit as sb
 
 SETS = ["ball", "polytope", "arms", "many-arms", "grid"]
-SEEDS = range(3)
+# On the grid, one seed's regret can be eight times another's.
+SEEDS = range(12)
 
 ODD = {
     "empty": lambda task: task[:0],
@@ -24,14 +25,14 @@ ODD = {
 
 
 @functools.cache
-def usual(name, count, seeds=SEEDS):
+def usual(name, count):
     """The shares of undisturbed runs, by seed and task."""
-    return runs(name, count, seeds)
+    return runs(name, count)
 
 
-def runs(name, count, seeds=SEEDS, edit=lambda tasks: tasks, **told):
+def runs(name, count, edit=lambda tasks: tasks, **told):
     K = get(name)
-    streams = (edit(similar(K, common_cost(K), count, seed)) for seed in seeds)
+    streams = (edit(similar(K, common_cost(K), count, seed)) for seed in SEEDS)
     return np.array([shares(default_learner(K, rng=s), t, **told) for s, t in enumerate(streams)])
 
 
@@ -60,10 +61,9 @@ def test_equal_losses_teach_nothing(name):
     ("when", "wild"), [((0, 0), 1e6), ((0, 300), -1e6), ((4, 2), -1e6), ((4, 300), 1e6)]
 )
 def test_one_wild_loss_is_over_three_tasks_later(name, when, wild):
-    seeds = range(10)  # on the grid, one seed's regret is eight times another's
-    found = runs(name, 16, seeds, distort=lambda *at: wild if at[:2] == when else at[2])
+    found = runs(name, 16, distort=lambda *at: wild if at[:2] == when else at[2])
     later = slice(when[0] + 3, None)
-    assert found[:, later].mean() < 1.5 * usual(name, 16, seeds)[:, later].mean()
+    assert found[:, later].mean() < 1.5 * usual(name, 16)[:, later].mean()
 
 
 @pytest.mark.parametrize("name", SETS)
@@ -81,7 +81,7 @@ def test_a_new_optimum_is_found_whatever_the_level_does(name, rain):
         name,
         30,
         edit=lambda tasks: tasks[:15] + [-task for task in tasks[15:]],
-        distort=lambda task, _, loss: loss + levels[task],
+        distort=(lambda task, _, loss: loss + levels[task]) if rain else None,
     )
     assert found[:, 22:].mean() < 0.15
 
@@ -91,9 +91,11 @@ def test_one_bad_day_erases_nothing(name):
     K = get(name)
     tasks = similar(K, common_cost(K), 15)
     tasks[12] = -tasks[12]
-    learner = default_learner(K)
-    sb.simulate(learner, tasks[:14])
-    assert np.vdot(common_cost(K), K.center - learner.point) > 0.45
+    learners = [default_learner(K, rng=seed) for seed in SEEDS]
+    for learner in learners:
+        sb.simulate(learner, tasks[:14])
+    start = np.mean([learner.point for learner in learners], axis=0)
+    assert np.vdot(common_cost(K), K.center - start) > 0.45
 
 
 def test_forgetting_follows_a_drifting_optimum():
@@ -118,9 +120,8 @@ def test_a_good_start_helps_and_a_bad_one_is_outgrown(name):
     tasks = similar(K, cost, 12)
 
     def run(start, count):
-        return np.mean(
-            [shares(default_learner(K, rng=s, start=start), tasks[:count]) for s in SEEDS], 0
-        )
+        learners = (default_learner(K, rng=seed, start=start) for seed in range(120 // count))
+        return np.mean([shares(learner, tasks[:count]) for learner in learners], axis=0)
 
     assert run(K.decode(K.opt(cost)), 1)[0] < 0.7 * run(None, 1)[0]
     assert run(K.opt(-cost), 12)[6:].mean() < 0.15

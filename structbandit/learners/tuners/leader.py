@@ -24,7 +24,7 @@ UNTESTED_OFFSET = 0.3
 # The grid of κ = η·√S spans these multiples of the first task's.
 SLOWEST, FASTEST, DEFAULT_GRID = 0.25, 30.0, 13
 # The share of the posterior's spread in a draw. The whole of it abandons good starts too readily.
-DOUBT = 0.6
+DOUBT = 0.3
 # Only values of κ up to this many times the best so far are solved for.
 REACH = 2.0
 # The usual S is the median over this many tasks.
@@ -36,7 +36,7 @@ HEADROOM = 2.0
 # ...and raised if S is on course for less than this share of it, as in a smaller unit of loss.
 SHORTFALL = 0.01
 # On continuous sets one estimate moves the point by about this many local radii at most.
-WARMUP = 0.5
+WARMUP = 0.25
 
 
 class LeaderTuner:
