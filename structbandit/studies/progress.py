@@ -1,11 +1,15 @@
 """The progress bar, for callers who ask for one."""
 
 import contextlib
+import textwrap
 from collections.abc import Callable, Iterator
 from functools import partial
 
 from rich import progress
 from rich.console import Console
+
+# This leaves room for the bar and the times on a line of 80 columns.
+_TITLE_WIDTH = 36
 
 
 @contextlib.contextmanager
@@ -27,7 +31,11 @@ def progress_bar(shown: bool, title: str, total: int, done: int) -> Iterator[Cal
         disable=not console.is_terminal,
     )
     resumed = f" (resumed at {done / total:.0%})" if done else ""
-    task = bar.add_task(title + resumed, total=total, completed=done)
+    task = bar.add_task(
+        textwrap.shorten(title, _TITLE_WIDTH - len(resumed), placeholder="…") + resumed,
+        total=total,
+        completed=done,
+    )
     with bar:
         yield partial(bar.advance, task)
     console.print(bar.get_renderable())

@@ -86,3 +86,10 @@ def test_the_map_shows_the_first_seeds_flow():
     study = small_study("meta", sets=small_set("grid"), seeds=[4, 2])
     widths = study.figures()["network"].axes[0].collections[-1].get_linewidths()
     assert np.divide(widths, study._replications[0].flow) == pytest.approx(6)
+
+
+def test_only_a_sweep_is_joined_by_lines():
+    sweep = [sb.studies.Similar(share) for share in (0, 0.5, 1)]
+    for environments, panels in [(sweep, 1), ([*sweep[:2], sb.studies.Drift()], 3)]:
+        study = small_study("centre", environments, tasks=1, rounds=1, seeds=1)
+        assert len(study.figures()["mean-regret"].axes) == panels

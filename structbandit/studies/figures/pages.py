@@ -134,8 +134,9 @@ def save_all(drawings: list[Drawing], folder: Path) -> None:
 
 
 def _overview(outcomes: list[Outcome], styles: Styles) -> Iterator[Drawing]:
-    """Lines across a sweep; otherwise bars, since different sets have different scales."""
-    if len(outcomes) < _SHORTEST_SWEEP or len({outcome.case.set for outcome in outcomes}) > 1:
+    """Lines across a sweep of one kind of environment on one set; otherwise bars."""
+    kinds = {(each.case.set, each.case.environment_description.split("(")[0]) for each in outcomes}
+    if len(outcomes) < _SHORTEST_SWEEP or len(kinds) > 1:
         yield from _by_case(SUMMARY, outcomes, styles, titled=len(outcomes) > 1)
         return
     for name, page in _pages(SUMMARY, outcomes, _PANELS_A_PAGE):

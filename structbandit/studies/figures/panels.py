@@ -49,6 +49,7 @@ def mean_regret(axes: Axes, outcome: Outcome, styles: Styles) -> None:
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     axes.tick_params(axis="y", length=0)
+    axes.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
     axes.set_xlabel("Mean regret per task")
 
 
