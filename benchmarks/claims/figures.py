@@ -42,7 +42,7 @@ def against_similarity(results: Sequence[Curves], path: Path) -> None:
         _draw(below, truth, curves.similarity)
         above.set_title(f"{workload.name} (Corollary {workload.corollary})")
         below.set_xlabel(f"{workload.measure}\nof the true optima")
-    panels[1, 0].set_ylabel("the same, of the estimated optima")
+    panels[1, 0].set_ylabel("the same, of the\nestimated optima")
     _finish(figure, "regret per task", path)
 
 

@@ -113,6 +113,6 @@ def flows() -> Workload:
         dial="chance of a random route",
         settings=(0, 0.1, 0.3, 0.6, 1),
         task=task,
-        measure="Σ log(arithmetic / geometric mean slack)",
+        measure="Σ log(mean / geometric mean slack)",
         closed_form=divergence,
     )
