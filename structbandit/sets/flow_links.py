@@ -67,6 +67,8 @@ class Links:
 
     def named(self, edge: Any) -> list[int]:
         """The numbers of the links that go by one name."""
+        if self.directed and isinstance(edge, set | frozenset):
+            raise InputError(f"{edge!r} has no direction; name a directed link as (tail, head)")
         try:
             return self._link_numbers[edge if isinstance(edge, str) else tuple(edge)]
         except (KeyError, TypeError):

@@ -171,6 +171,13 @@ def test_an_undirected_link_and_parallel_links_go_by_either_name():
     assert {d.action.nodes for d in drawn(learner, 30, avoid=[["s", "a"]])} == {("s", "t")}
 
 
+def test_only_an_undirected_link_goes_by_the_set_of_its_ends():
+    learner = zoo.learner("Exp3-paper", zoo.get("max-hops"))
+    assert learner.ask(avoid=[{"s", "a"}]).action.nodes[1] == "b"
+    with pytest.raises(sb.InputError, match="no direction"):
+        zoo.learner("Exp3-paper", zoo.get("directed")).ask(avoid=[{"s", "a"}])
+
+
 MOVES = [
     *itertools.permutations(["ball", "helpers", "counted"], 2),
     ("polytope", "shrunk-polytope"),
