@@ -9,9 +9,10 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from structbandit.conic.limits import check_variables
-from structbandit.conic.program import RESOLUTION, Program
-from structbandit.conic.rows import Rows, Sparse, diagonal, stack
+from structbandit.conic.limits import MAX_DIMENSION, check_dense, check_variables
+from structbandit.conic.presolve import without_parallel_rows
+from structbandit.conic.program import Program
+from structbandit.conic.rows import RESOLUTION, Rows, Sparse, diagonal, stack
 from structbandit.conic.shapes.semidefinite import semidefinite
 from structbandit.conic.vetting import vetted_constraints, vetted_variable
 from structbandit.errors import InputError
@@ -20,6 +21,16 @@ from structbandit.kernels.cones import Cone, Kind
 
 def declare(variable: Any, constraints: Any) -> Program:
     """The program whose output is the variable, flat in C order."""
+    try:
+        return _program(variable, constraints)
+    except RecursionError:
+        raise InputError(
+            "an expression is nested too deeply for CVXPY; if a loop builds each step from the "
+            "last, give each step a variable and tie it to the last with =="
+        ) from None
+
+
+def _program(variable: Any, constraints: Any) -> Program:
     variable = vetted_variable(variable)
     check_variables(variable.size)
     # CVXPY replaces variables that have attributes, but the objective marks this one's columns.
@@ -35,7 +46,20 @@ def declare(variable: Any, constraints: Any) -> Program:
     check_variables(len(data["c"]) - link.size, dims.zero - link.size + dims.nonneg)
     _check_finite(rows, slice(dims.zero, dims.zero + dims.nonneg))
     slacks, curved = _cones(rows[dims.zero :], dims)
-    return Program.of(slacks, curved, rows[: dims.zero], marked[np.argsort(data["c"][marked])])
+    program = Program.of(slacks, curved, rows[: dims.zero], marked[np.argsort(data["c"][marked])])
+    _check_size(program)
+    return program
+
+
+def _check_size(program: Program) -> None:
+    """Refuse a set whose own variables are too many, without solving any equality."""
+    equalities, linked = program.equalities.matrix, np.flatnonzero(~program.helpers)
+    links = equalities[np.flatnonzero(np.diff(equalities[:, linked].indptr))]
+    own, curved_rows = len(np.unique(links.indices)), len(program.slacks) - program.linear
+    if own - len(program.equalities) > MAX_DIMENSION:  # bounds that meet are equalities too
+        program = without_parallel_rows(program)
+    check_variables(own - len(linked), len(program.equalities) - len(linked))
+    check_dense(curved_rows, own - len(program.equalities))
 
 
 def _check_finite(rows: Rows, linear: slice) -> None:
@@ -52,7 +76,7 @@ def _compiled(problem: cp.Problem) -> dict[str, Any]:
         warnings.simplefilter("ignore")  # they advise on solving the problem, which nobody does
         try:
             return problem.get_problem_data(cp.SCS, ignore_dpp=True)[0]
-        except MemoryError:
+        except (MemoryError, RecursionError):
             raise
         except Exception as error:
             raise InputError(

@@ -6,7 +6,7 @@ Otherwise the slacks that keep shrinking with the gap are zero throughout the co
 against the terms that it is summed from, so that the answer does not depend on units.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +23,18 @@ LOOK_BACK = 300
 # A slack vanishes if it shrinks faster than the gap to this power. Those that shrink like the
 # square root are left for the next search, which finds them more accurately.
 VANISHING_RATE = 0.6
+# Linear rows and sides need no accuracy, so those that shrink faster than this are a last resort.
+SLOW_RATE = 0.4
 # A variable tends to zero if it shrinks faster than the gap to this power.
 FADING_RATE = 0.2
 # A vanishing slack is certainly zero within this many tolerances of its terms.
 CERTAINTY = 1e3
 # Slacks with no terms to cancel are followed down to this gap.
 LEAST_GAP = 1e-40
+# The search keeps its slacks near 1, so terms this large show that the rows' units are wrong.
+MISFIT = 1e4
+# It starts again in better units at most this often.
+RESTARTS = 2
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,8 @@ class Found(NamedTuple):
     vanishing, certain : Depths
         What shrinks with the gap, and the part of it that is zero beyond doubt. Their `flat`
         marks run over all slacks.
+    slow : array of bool
+        The linear rows and sides that shrink at least like the square root of the gap.
     """
 
     point: Floats
@@ -63,6 +71,7 @@ class Found(NamedTuple):
     lasting: Bools
     vanishing: Depths
     certain: Depths
+    slow: Bools
 
     @property
     def is_interior(self) -> bool:
@@ -84,7 +93,7 @@ class Search:
         for shape, part in self._blocks:
             self._is_side[part.start + shape.sides] = True
 
-    def run(self, margin: float) -> Found | None:
+    def run(self, margin: float, restarts: int = RESTARTS) -> Found | None:
         """What the search finds; None if only the origin is within `margin` of the cone."""
         mass = self._unit @ self._matrix
         if (np.abs(mass) <= self._tolerance * (np.abs(self._unit) @ self._sizes)).all():
@@ -95,6 +104,8 @@ class Search:
             if sigma < 0 and (found := self.interior(point)):
                 return found
             terms = self._sizes @ np.abs(point)
+            if restarts and terms.max() > MISFIT:
+                return self._in_units_of(terms).run(margin, restarts - 1)
             if sigma - 2 * iterate.gap > margin * (np.abs(iterate.dual[2:]) @ terms):
                 return None
             history.append(iterate)
@@ -105,6 +116,8 @@ class Search:
                 if vanishing.any() and (vanishing == found.certain.all()).all():
                     return found
         found = self._face(history)
+        if found is not None and found.is_interior:
+            found = found._replace(vanishing=replace(found.vanishing, flat=found.slow))
         if found is None or found.is_interior:
             raise NumericalError(
                 "cannot tell in double precision whether the set has an interior; state its "
@@ -118,7 +131,15 @@ class Search:
         if self._at_rounding(slack, self._sizes @ np.abs(point)):
             return None
         nothing = Depths(np.zeros(len(slack), bool), [])
-        return Found(point, slack, np.ones(len(point), bool), nothing, nothing)
+        return Found(point, slack, np.ones(len(point), bool), nothing, nothing, nothing.flat)
+
+    def _in_units_of(self, terms: Floats) -> "Search":
+        """The same search, with each linear row and cone scaled down to its terms."""
+        units = np.maximum(terms, 1)
+        for _, part in self._blocks:
+            units[part] = units[part].max()
+        units = np.exp2(np.round(np.log2(units)))[:, None]
+        return Search(self._cones, self._matrix / units, self._sizes / units, self._tolerance)
 
     def _problem(self, mass: Floats) -> tuple[Body, Floats, Floats, Floats]:
         """The body over (v, σ) with ``1 <= <mass, v>/|e|² <= 2``, its cost, and a start."""
@@ -168,4 +189,5 @@ class Search:
         cancelled = depths.all() <= CERTAINTY * self._tolerance * sizes
         settled = (cancelled | (sizes == 0))[vanishing.all()].all()
         certain = vanishing if settled else depths.like(vanishing.all() & cancelled)
-        return Found(point, slack, lasting, vanishing, certain)
+        slow = depths.flat < fall**SLOW_RATE * before.flat
+        return Found(point, slack, lasting, vanishing, certain, slow)

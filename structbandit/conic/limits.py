@@ -18,7 +18,8 @@ def check_variables(variables: int, equalities: int | None = None) -> None:
         raise LimitError(
             f"at least {variables - equalities:,} variables, helpers included, stay free once "
             f"the set's equalities are solved, and the limit is {MAX_DIMENSION:,}; fix or "
-            "aggregate some, or use Ball, Simplex or FlowPolytope, which scale further"
+            "aggregate some (atoms such as abs, entr and cvar add a helper for each entry), or "
+            "use Ball, Simplex or FlowPolytope, which scale further"
         )
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from structbandit.conic.elimination import eliminated, independent
+from structbandit.conic.limits import MAX_DIMENSION
 from structbandit.conic.program import CONTRADICTION, Program, empty_set
 from structbandit.conic.rows import Rows, largest, owners, stack
 from structbandit.conic.shapes import Piece, Shape
@@ -18,7 +19,7 @@ PARALLEL_BITS = 44
 
 def presolved(program: Program) -> Program:
     """Solve the equalities and apply every rule, until none applies."""
-    rules = (_constant_rows, _simple_cones, _parallel_rows, _sums_of_squares, _tight_rows)
+    rules = (_constant_rows, _simple_cones, without_parallel_rows, _sums_of_squares, _tight_rows)
     while True:
         program = eliminated(program)
         for rule in rules:
@@ -64,7 +65,7 @@ def _constant_cone(shape: Shape, slack: Floats, leeway: Floats) -> Piece:
     return Piece(shape.size)
 
 
-def _parallel_rows(program: Program) -> Program:
+def without_parallel_rows(program: Program) -> Program:
     """Keep the tightest of parallel rows, and make an equality of opposite ones that touch."""
     rows = program.slacks[: program.linear]
     rows = rows.scaled(1 / largest(rows.matrix))
@@ -97,7 +98,9 @@ def _tight_rows(program: Program) -> Program:
     alone = np.zeros(matrix.nnz, bool)
     for blocks in (helps <= 0, helps >= 0):
         alone |= blocks & (np.bincount(column, blocks, matrix.shape[1])[column] == 1)
-    alone &= program.helpers[column] & (row < program.linear)
+    # A longer row would fill the matrix of a set that is about to be refused.
+    short = program.slacks.counts[row] <= MAX_DIMENSION + 1
+    alone &= program.helpers[column] & (row < program.linear) & short
     if not alone.any():
         return program
     rows, _ = independent(matrix, row[alone], column[alone])

@@ -8,14 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from structbandit.conic.rows import Rows, diagonal, largest, stack
+from structbandit.conic.rows import RESOLUTION, Rows, diagonal, largest, stack
 from structbandit.conic.shapes import Piece, Shape, blocks
 from structbandit.errors import EmptySetError
 from structbandit.kernels.cones import Cone, Cones, product
 from structbandit.kernels.jit import Bools, Floats, Ints
 
-# A sum that cancels to this share of its terms is zero: some thousands of roundings.
-RESOLUTION = 1e-12
 # Constraints that contradict each other by less than this share of their terms are taken to
 # touch, since declared numbers are often the rounded results of other computations.
 CONTRADICTION = 1e-9

@@ -130,19 +130,35 @@ def _search_set(program: Program) -> Found:
 
 
 def _on_face(program: Program, found: Found) -> Program:
-    """The program restricted to the face found. Slacks that are zero outright go first."""
-    zero, slack = found.certain.flat[1:], found.slack[1:]
+    """The program restricted to the face found, or to a larger one that can be stated exactly.
+
+    A numerically found face comes last, since its error is large if it hides a further face.
+    """
+    if found.certain.flat[1:].any():
+        return _on_sides(program, found.certain.flat[1:])
     pieces = {}
     for k, (shape, part) in enumerate(program.blocks()):
-        if zero[part].any():
-            pieces[k] = shape.on_sides(zero[part][shape.sides])
-        elif not zero.any() and (vanishing := int(found.certain.curved[k].sum())):
-            pieces[k] = shape.face(slack[part], vanishing)
-    if zero.any():
-        return program.pinned(zero[: program.linear]).with_pieces(pieces)
+        if vanishing := int(found.certain.curved[k].sum()):
+            rows, slack = program.slacks[part], found.slack[1:][part]
+            affine = np.c_[rows.matrix.toarray(), rows.constant]
+            if piece := shape.exact_face(slack, vanishing, affine):
+                return program.with_pieces({k: piece})
+            pieces[k] = shape.face(slack, vanishing)
+    if found.slow[1:].any() and not found.slow[0]:
+        return _on_sides(program, found.slow[1:])
     # The face is taken to pass through the point found, so its equalities cannot disagree there.
     program = _inexact(program, _point(found)).with_pieces(pieces)
     return replace(program, equalities=Rows.of(program.equalities.matrix))
+
+
+def _on_sides(program: Program, zero: Bools) -> Program:
+    """The program with the marked linear rows and sides of cones at zero."""
+    pieces = {
+        k: shape.on_sides(zero[part][shape.sides])
+        for k, (shape, part) in enumerate(program.blocks())
+        if zero[part].any()
+    }
+    return program.pinned(zero[: program.linear]).with_pieces(pieces)
 
 
 def _inexact(program: Program, point: Floats) -> Program:

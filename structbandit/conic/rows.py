@@ -13,6 +13,8 @@ from structbandit.kernels.jit import Floats
 
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array
 
+# A sum that cancels to this share of its terms is zero: some thousands of roundings.
+RESOLUTION = 1e-12
 # BLAS does about this many multiplications in the time that a sparse product does one.
 DENSE_SPEEDUP = 50
 

@@ -1,21 +1,30 @@
 """Checking a CVXPY declaration, and rewriting the atoms that CVXPY compiles inaccurately."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.affine.wraps import nsd_wrap, psd_wrap
+from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.constraints import Inequality
 
+from structbandit.conic.program import NO_BOUND
 from structbandit.errors import InputError, NotConvexError
-from structbandit.kernels.jit import Floats
 
 # A negative eigenvalue within this share of the largest is rounding, as it is for CVXPY.
 INDEFINITE = 1e-8
+# So is one within this share, if the user vouches for the matrix: a covariance read from a table.
+VOUCHED_INDEFINITE = 1e-3
 # An eigenvalue below this share of the largest, times the order, is the rounding of a zero.
 SINGULAR = 1e-15
 MAX_QUOTE = 120
+# These atoms reach NO_BOUND from arguments of ordinary size, so a bound on one is always meant.
+STEEP_ATOMS = (Power, cp.quad_over_lin, cp.exp, cp.xexp)
+# Past this it is none all the same, such as the greatest float, whose square would overflow.
+MAX_REAL_BOUND = 1e100
 
 
 def vetted_variable(variable: Any) -> cp.Expression:
@@ -58,7 +67,7 @@ def vetted_constraints(constraints: Any) -> list[cp.Constraint]:
                 "and greatest values, or use Simplex to choose among a list"
             )
         _check_leaves(constraint, name)
-        vetted.append(_rewritten(constraint, name))
+        vetted.append(_with_real_bound(_rewritten(constraint, name)))
         if not vetted[-1].is_dcp():
             raise NotConvexError(
                 f"{name}, {_quote(constraint)}, is not convex by CVXPY's rules (DCP): "
@@ -68,7 +77,8 @@ def vetted_constraints(constraints: Any) -> list[cp.Constraint]:
 
 
 def _flattened(constraints: Any) -> Iterator[Any]:
-    if isinstance(constraints, Iterable) and not isinstance(constraints, str | cp.Expression):
+    single = isinstance(constraints, str | Mapping | cp.Expression)
+    if isinstance(constraints, Iterable) and not single:
         for each in constraints:
             yield from _flattened(each)
     else:
@@ -109,23 +119,36 @@ def _fault(node: Any) -> str:
     )
 
 
+def _with_real_bound(constraint: cp.Constraint) -> cp.Constraint:
+    """A steep constraint scaled so that a huge bound on it is not taken for none."""
+    if not isinstance(constraint, Inequality) or not constraint.args[1].is_constant():
+        return constraint
+    left, bound = constraint.args[0], constraint.args[1].value
+    if sp.issparse(bound) or not np.any(huge := (bound >= NO_BOUND) & (bound <= MAX_REAL_BOUND)):
+        return constraint
+    if not any(issubclass(atom, STEEP_ATOMS) for atom in left.atoms()):
+        return constraint
+    scale = 1 / np.where(huge, bound, 1)
+    return cp.multiply(scale, left) <= scale * bound
+
+
 def _rewritten(node: Any, name: str) -> Any:
     """The tree with each `quad_form` as a sum of squares, since CVXPY drops its small pivots."""
     arguments = [_rewritten(each, name) for each in getattr(node, "args", ())]
     if isinstance(node, QuadForm) and node.args[1].is_constant():
         vector, matrix = arguments[0], node.args[1].value
         if not (vector.is_complex() or node.args[1].is_complex() or vector.is_constant()):
-            return _sum_of_squares(
-                vector, matrix.toarray() if sp.issparse(matrix) else matrix, name
-            )
+            vouched = isinstance(node.args[1], psd_wrap | nsd_wrap)
+            leeway = VOUCHED_INDEFINITE if vouched else INDEFINITE
+            return _sum_of_squares(vector, matrix, leeway, name)
     changed = any(
         new is not old for new, old in zip(arguments, getattr(node, "args", ()), strict=True)
     )
     return node.copy(arguments) if changed else node
 
 
-def _sum_of_squares(vector: cp.Expression, matrix: Floats, name: str) -> cp.Expression:
-    matrix = np.atleast_2d(matrix).astype(float)
+def _sum_of_squares(vector: cp.Expression, matrix: Any, leeway: float, name: str) -> cp.Expression:
+    matrix = np.atleast_2d(matrix.toarray() if sp.issparse(matrix) else matrix).astype(float)
     if not np.isfinite(matrix).all():
         raise InputError(f"the matrix of the quad_form in {name} holds infinity")
     sizes = np.sqrt(np.abs(np.diag(matrix)))
@@ -133,7 +156,7 @@ def _sum_of_squares(vector: cp.Expression, matrix: Floats, name: str) -> cp.Expr
         values, vectors = np.linalg.eigh((matrix + matrix.T) / 2 / np.outer(scales, scales))
         top = np.abs(values).max()
         for sign in (1, -1):
-            if (sign * values >= -INDEFINITE * top).all():
+            if (sign * values >= -leeway * top).all():
                 kept = sign * values > SINGULAR * len(values) * top
                 root = (vectors[:, kept] * np.sqrt(sign * values[kept])).T * scales
                 root[:, sizes == 0] = 0
@@ -142,5 +165,6 @@ def _sum_of_squares(vector: cp.Expression, matrix: Floats, name: str) -> cp.Expr
                 return sign * cp.sum_squares(root @ cp.vec(vector, order="C"))
     raise NotConvexError(
         f"the matrix of the quad_form in {name} has eigenvalues of both signs, from "
-        f"{values[0]:.3g} to {values[-1]:.3g}, so it is not convex; clip the negative ones to zero"
+        f"{values[0]:.3g} to {values[-1]:.3g}, so it is not convex; clip the negative ones to "
+        "zero or, if they are only rounding, pass assume_PSD=True"
     )

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from structbandit.conic.form import ConicForm, Local
-from structbandit.conic.program import RESOLUTION, Program
+from structbandit.conic.program import Program
 from structbandit.conic.reduce import reduce
+from structbandit.conic.rows import RESOLUTION
 from structbandit.conic.shapes import shape_of
 from structbandit.conic.storage import form_from_state, form_state
 from structbandit.conic.vertices import extreme_points

@@ -50,6 +50,7 @@ class ConvexSet(ConicSet):
         from structbandit.conic.declare import declare
 
         program = declare(variable, constraints)
-        name = variable.name() if not variable.args else ""
+        # An expression's entries must not pass for those of an x inside it.
+        name = "action" if variable.args else variable.name()
         chosen = name.isidentifier() and not re.fullmatch(r"var\d+", name)
         super().__init__(program, variable.shape, name if chosen else "x")

@@ -89,6 +89,17 @@ def test_atoms_work_at_any_scale(name):
     np.testing.assert_allclose(values, values[0], atol=1e-6)
 
 
+@pytest.mark.parametrize("start", [1e7, 1.7e9])
+@pytest.mark.parametrize("seed", range(8))
+def test_schedule_in_timestamps(start, seed):
+    """The small gaps suggest units in which the far bounds look absent."""
+    t, gaps = cp.Variable(6), 10 ** np.random.default_rng(seed).uniform(-3.5, -1, 5)
+    window = [t[0] >= start, cp.diff(t) >= gaps, t[-1] <= start + 1]
+    K = sb.ConvexSet(t, window + [cp.norm(t - start) <= 3] * (seed % 2))
+    assert K.dim == 6
+    np.testing.assert_allclose(K.opt(np.ones(6)) - start, np.r_[0, np.cumsum(gaps)], atol=1e-4)
+
+
 def test_small_ball_far_away():
     x, centre = cp.Variable(3), np.array([1e6, -3e6, 2e5])
     K = sb.ConvexSet(x, [cp.norm(x - centre) <= 1e-3])

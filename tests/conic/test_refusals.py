@@ -1,11 +1,15 @@
 """What cannot be an action set is refused, with its cause."""
 
+import functools
+import tracemalloc
+
 import cvxpy as cp
 import numpy as np
 import pytest
 from declared_sets import Q, cube, simplex, v
 
 import structbandit as sb
+from structbandit.conic.declare import declare as compiled
 
 EMPTY = {
     "equalities": lambda x: [*cube(x), cp.sum(x) == 1, 2 * cp.sum(x) == 3],
@@ -60,6 +64,12 @@ INVALID = {
     "nan": (sb.InputError, "constraint 0 holds NaN", lambda x: [x <= [1, 1, np.nan, 1]]),
     "infinite_value": (sb.InputError, "infinity", lambda x: [x[0] == np.inf]),
     "parameter": (sb.InputError, "parameter r;", lambda x: [cp.norm(x) <= cp.Parameter(name="r")]),
+    "dictionary": (sb.InputError, "not dict", lambda x: {"low": x >= 0, "high": x <= 1}),
+    "deep": (
+        sb.InputError,
+        "nested too deeply",
+        lambda x: [functools.reduce(lambda s, _: 0.9 * s + x, range(200), x) <= 1],
+    ),
     "expression": (sb.InputError, "must be a CVXPY constraint", lambda x: [cp.norm(x)]),
 }
 
@@ -113,6 +123,41 @@ def test_a_matrix_that_was_meant_to_be_symmetric_gets_a_hint():
     X = cp.Variable((2, 2), name="S")
     with pytest.raises(sb.UnboundedSetError, match=r"S\[0, 1\], S\[1, 0\].*symmetric=True"):
         sb.ConvexSet(X, [X >> 0, cp.trace(X) == 1])
+
+
+def test_an_expressions_entries_are_not_named_after_its_variables():
+    x, y = cp.Variable(2, name="x"), cp.Variable(2, name="y")
+    with pytest.raises(sb.UnboundedSetError, match=r"in action\[0\], action\[1\];"):
+        sb.ConvexSet(cp.hstack([y, x]), cube(x))
+
+
+@pytest.mark.parametrize(
+    ("shape", "constraints"),
+    [
+        ((100, 100), lambda X: [X >= 0, X.sum(0) == 1, X.sum(1) == 1]),
+        ((2, 400), lambda X: [cp.sigma_max(X) <= 1]),
+    ],
+)
+def test_counts_refuse_a_large_set_before_it_is_reduced(shape, constraints):
+    X = cp.Variable(shape)
+    with pytest.raises(sb.LimitError):
+        compiled(X, constraints(X))
+
+
+def test_many_scenarios_are_refused_without_filling_memory():
+    w, returns = cp.Variable(3), np.random.default_rng(0).standard_normal((4_000, 3))
+    tracemalloc.start()
+    try:
+        with pytest.raises(sb.LimitError, match="a helper for each entry"):
+            sb.ConvexSet(w, [*simplex(w), cp.cvar(returns @ w, 0.95) <= 2])
+        assert tracemalloc.get_traced_memory()[1] < 100e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_bounds_that_meet_count_as_equalities():
+    x = cp.Variable(3_000)
+    assert sb.ConvexSet(x, [x >= 0, x <= 1.0 * (np.arange(3_000) < 5)]).dim == 5
 
 
 @pytest.mark.parametrize("size", [2_001, 10**7])

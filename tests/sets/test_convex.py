@@ -147,6 +147,31 @@ def test_quad_form_keeps_its_small_pivots():
     np.testing.assert_allclose(K.opt(Q / units) / units, -direction / np.sqrt(Q @ direction))
 
 
+def test_a_rounded_covariance_is_taken_on_the_users_word():
+    x, exact = cp.Variable(4), np.outer(Q, Q) / 3
+    rounded = exact - 1e-7 * np.eye(4)
+    with pytest.raises(sb.NotConvexError, match="assume_PSD=True"):
+        sb.ConvexSet(x, [*simplex(x), cp.quad_form(x, rounded) <= 0.03])
+    K = sb.ConvexSet(x, [*simplex(x), cp.quad_form(x, rounded, assume_PSD=True) <= 0.03])
+    assert Q @ K.opt(-Q) == pytest.approx(0.3, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("steep", "bound", "radius"),
+    [
+        (cp.sum_squares, 1e20, 1e10),
+        (lambda x: cp.quad_form(x, np.eye(2)), 1e22, 1e11),
+        (lambda x: x**4, 1e24, 1e6),
+        (cp.exp, np.exp(50), 50),
+    ],
+)
+def test_a_huge_bound_on_a_steep_atom_is_meant(steep, bound, radius):
+    x = cp.Variable(2, bounds=[0, 2 * radius])
+    assert sb.ConvexSet(x, [steep(x) <= bound]).opt([-1, 0])[0] == pytest.approx(radius)
+    idle = sb.ConvexSet(x, [steep(x) <= np.finfo(float).max])
+    assert idle.opt([-1, 0])[0] == pytest.approx(2 * radius)
+
+
 def test_declaring_leaves_the_users_objects_alone():
     x, limit = cp.Variable(4), cp.Parameter(value=0.5)
     x.value = Q

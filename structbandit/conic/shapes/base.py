@@ -109,6 +109,10 @@ class Shape(ABC):
         zero = self.pick(others) - sp.csr_array(ray[others, None]) @ along
         return Piece(self.size, zero=zero, linear=along)
 
+    def exact_face(self, slack: Floats, vanishing: int, affine: Floats) -> Piece | None:
+        """That face without its error, if the slacks' columns `affine` prove a guess right."""
+        return None
+
     def tangent(self, slack: Floats) -> Piece:
         """The tangent cone at a nonzero point of the cone whose zero sides are exactly zero."""
         flat = self.sides[slack[self.sides] <= 0]

@@ -1,13 +1,18 @@
 """The geometry of the positive semidefinite matrices, packed as their kernel packs them."""
 
+from fractions import Fraction
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from structbandit.conic.rows import Sparse, diagonal
+from structbandit.conic.rows import RESOLUTION, Sparse, diagonal
 from structbandit.conic.shapes.base import FACE_ACCURACY, Piece, Shape
 from structbandit.kernels.cones import Cone, Kind
 from structbandit.kernels.jit import Bools, Floats, Ints
+
+# A null vector's entries are tried as fractions with denominators up to this.
+MAX_DENOMINATOR = 64
 
 
 def semidefinite(order: int) -> Cone:
@@ -31,9 +36,17 @@ class Semidefinite(Shape):
         self._place[i, j] = self._place[j, i] = np.arange(self.size)
         self.unpacking = diagonal(np.where(i == j, 1, np.sqrt(0.5)))[self._place.ravel()]
 
+    def _unpacked(self, slack: Floats) -> Floats:
+        return (self.unpacking @ slack).reshape(self.order, self.order)
+
+    def _congruent(self, left: Floats, columns: Floats) -> Floats:
+        """``left X leftᵀ``, raveled, for each column that packs a matrix X."""
+        matrices = (self.unpacking @ columns).T.reshape(-1, self.order, self.order)
+        return (left @ matrices @ left.T).reshape(-1, len(left) ** 2).T
+
     def _spectrum(self, slack: Floats, among: Ints) -> tuple[Floats, Floats, Floats]:
         """The scales, eigenvalues and eigenvectors of a principal part with its diagonal made 1."""
-        matrix = (self.unpacking @ slack).reshape(self.order, -1)[np.ix_(among, among)]
+        matrix = self._unpacked(slack)[np.ix_(among, among)]
         scales = np.sqrt(np.diag(matrix))
         values, vectors = np.linalg.eigh(matrix / np.outer(scales, scales))
         return scales, values, vectors
@@ -60,6 +73,21 @@ class Semidefinite(Shape):
         null, pivots = _echelon(vectors[:, :vanishing].T)
         return self._annihilating(null / scales, pivots)
 
+    def exact_face(self, slack: Floats, vanishing: int, affine: Floats) -> Piece | None:
+        """Round the null vectors N to fractions. Some S ≻ 0 with ``<S, N X Nᵀ> ≡ 0`` proves them.
+
+        S is sought near the barrier's multiplier, the inverse of ``N X Nᵀ`` at the slack.
+        """
+        scales, _, vectors = self._spectrum(slack, np.arange(self.order))
+        rough, pivots = vectors[:, :vanishing].T / scales, _echelon(vectors[:, :vanishing].T)[1]
+        null = np.vectorize(_fraction)(np.linalg.solve(rough[:, pivots], rough))
+        multiplier = np.linalg.pinv(null @ self._unpacked(slack) @ null.T).ravel()
+        span, values, _ = np.linalg.svd(self._congruent(null, affine), full_matrices=False)
+        span = span[:, values > RESOLUTION * np.abs(null).max() ** 2 * np.abs(affine).max()]
+        proof = (multiplier - span @ (multiplier @ span)).reshape(vanishing, vanishing)
+        proved = np.linalg.eigvalsh(proof)[0] > FACE_ACCURACY * np.linalg.norm(multiplier)
+        return self._annihilating(null, pivots) if proved else None
+
     def tangent(self, slack: Floats) -> Piece:
         positive = slack[self.sides] > 0
         scales, values, vectors = self._spectrum(slack, np.flatnonzero(positive))
@@ -80,14 +108,16 @@ class Semidefinite(Shape):
         return None
 
     def recentred(self, slack: Floats, rows: Floats) -> Floats:
-        order = self.order
-        factor = np.linalg.cholesky((self.unpacking @ slack).reshape(order, order))
-        inverse = scipy.linalg.solve_triangular(factor, np.eye(order), lower=True)
-        matrices = (self.unpacking @ rows).T.reshape(-1, order, order)
-        return self.unpacking.T @ (inverse @ matrices @ inverse.T).reshape(-1, order**2).T
+        factor = np.linalg.cholesky(self._unpacked(slack))
+        inverse = scipy.linalg.solve_triangular(factor, np.eye(self.order), lower=True)
+        return self.unpacking.T @ self._congruent(inverse, rows)
 
     def for_solvers(self) -> Sparse:
         return self.pick(self._place[np.tril_indices(self.order)])
+
+
+def _fraction(value: float) -> float:
+    return float(Fraction(value).limit_denominator(MAX_DENOMINATOR))
 
 
 def _echelon(basis: Floats) -> tuple[Floats, Ints]:
