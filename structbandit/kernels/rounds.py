@@ -47,7 +47,8 @@ class Progress:
     """Where a task stands. Kept in `scalars`."""
 
     rounds: int
-    paid: float
+    ended: int  # how many of them belong to short tasks that have ended
+    paid: float  # in the others
     first_loss: float  # the statistics take losses relative to this, so that squares do not cancel
     lowest: float
     highest: float

@@ -79,7 +79,7 @@ class Learner:
 
     def __repr__(self) -> str:
         preset = "paper" if self._options.paper else "adaptive"
-        where = f"task {len(self._history)}, round {self._player.task.progress.rounds}"
+        where = f"task {len(self._history)}, round {self._player.rounds}"
         return f"<{type(self).__name__} ({preset}) at {where}, on {self.action_set!r}>"
 
     def ask(self, *, avoid: Iterable[Any] = ()) -> Decision:
@@ -171,13 +171,17 @@ class Learner:
                 lesson = memory.current.study(player, self._rng)
                 optimum = read_only(self._parts.chart.push(lesson.optimum))
                 record = self._record(lesson, optimum)
-                if self._family.meta and memory.teaches(lesson, player):
+                pooled = self._family.meta and not changing and memory.waits(player)
+                if self._family.meta and not pooled and memory.teaches(lesson, player):
                     memory.learn(lesson, lambda other: other.study(player, self._rng), self._rng)
                     self._optima.append(optimum)
                 if changing:
                     self._move(parts)
-                self._begin()
                 self._history.append(record)
+                if pooled:
+                    player.play_on()
+                else:
+                    self._begin()
             self._parts.chart.action_set = next_set  # an equal set takes the old one's place
             self._ledger.drop_all()
             return record
@@ -250,7 +254,7 @@ class Learner:
         setting, progress = player.setting, player.task.progress
         cost = chart.explain(lesson.cost, lesson.constant).reshape(self.action_set.shape)
         return TaskRecord(
-            rounds=lesson.rounds,
+            rounds=player.rounds,
             loss=float(progress.paid),
             step_size=float(progress.step_size),
             eps=setting.eps,

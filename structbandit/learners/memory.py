@@ -11,7 +11,7 @@ from structbandit.errors import InputError
 from structbandit.kernels.jit import Floats
 from structbandit.learners.algorithm1 import Algorithm1
 from structbandit.learners.charts import BARRIER
-from structbandit.learners.options import Options
+from structbandit.learners.options import SHORT_TASK, Options
 from structbandit.learners.player import Player
 from structbandit.learners.presets import Parts
 from structbandit.learners.tuners import Lesson, Setting
@@ -58,6 +58,12 @@ class Memory:
     def plan(self, rng: np.random.Generator) -> tuple[Setting, Floats]:
         """The next task's setting and start."""
         return (self._blank() if self._doubting else self.current).plan(rng)
+
+    def waits(self, player: Player) -> bool:
+        """Whether a task that is ending is to be pooled with the next."""
+        options = self._options
+        pooling = options.rounds < options.lesson_rounds and player.rounds < SHORT_TASK
+        return pooling and player.task.progress.rounds < options.lesson_rounds
 
     def teaches(self, lesson: Lesson, player: Player) -> bool:
         """Whether a played task deserves a meta-update."""
@@ -108,7 +114,10 @@ class Memory:
         # A grid can depend on the set's size; scores on another grid mean nothing.
         with contextlib.suppress(ValueError):
             new.tuner.restore(old.tuner.state())
-        heard = [new.hear(translate(loss), self._options.rounds, rng) for loss in old.recent_losses]
+        heard = [
+            new.hear(translate(loss), self._options.lesson_rounds, rng)
+            for loss in old.recent_losses
+        ]
         lessons = [lesson for lesson in heard if lesson is not None]
         for lesson in lessons:
             new.absorb(lesson, rng, score=False)

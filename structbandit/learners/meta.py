@@ -29,7 +29,7 @@ class MetaLearner(Learner):
             One mean loss vector for each task, oldest first, in the unit of the losses to come.
         """
         with self._lock:
-            if self._player.task.progress.rounds or self._ledger:
+            if self._player.rounds or self._ledger:
                 raise InputError(
                     "warm_start sets a task's start: call it before the first ask, "
                     "or just after end_task"
@@ -39,7 +39,7 @@ class MetaLearner(Learner):
                 return
             with self._all_or_nothing():
                 for loss in losses:
-                    lesson = self._memory.current.hear(loss, self._options.rounds, self._rng)
+                    lesson = self._memory.current.hear(loss, self._options.lesson_rounds, self._rng)
                     if lesson is not None:
                         self._memory.learn(lesson, lambda _: None, self._rng)
                         self._optima.append(self._parts.chart.push(lesson.optimum))

@@ -17,6 +17,9 @@ MAX_GRID = 2000
 MAX_ARMS = 100_000
 # Rounds and tasks enter the constants as floats, in products.
 MAX_COUNT = 10**15
+# A task of fewer rounds than this shows too little to be learned from alone, so the adaptive
+# meta-learners play on through such tasks until they add up to POOLED_ROUNDS.
+SHORT_TASK, POOLED_ROUNDS = 10, 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +82,11 @@ class Options:
     step_size: float | None = None
     gamma: float | None = None
     exploration: float | None = None
+
+    @property
+    def lesson_rounds(self) -> int:
+        """The expected number of rounds between meta-updates."""
+        return POOLED_ROUNDS if self.rounds < SHORT_TASK and not self.paper else self.rounds
 
     @classmethod
     def checked(cls, rounds: Any, preset: Any, **given: Any) -> Self:

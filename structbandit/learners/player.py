@@ -92,7 +92,8 @@ class Player:
         chart.run(start_at)(self.geometry, floats(start))
         records = scalars(Pace), scalars(Progress), scalars(Guide)
         forecast = new_forecast(chart.width, chart.link, 1 / chart.extent)
-        self.task = task = Descent(*records, forecast, *np.zeros((2, chart.size)), self._draw)
+        vectors = np.zeros(chart.size), np.zeros(chart.size)
+        self.task = task = Descent(*records, forecast, *vectors, self._draw)
         task.guide.baseline = manner.baseline or 0.0
         task.progress.step_size = setting.step if setting.step < np.inf else 0.0
         least_loss, most_loss = manner.loss_range
@@ -104,6 +105,16 @@ class Player:
             "most_loss": most_loss,
         }
         set_fields(task.pace, manner._asdict() | setting._asdict() | pace)
+
+    @property
+    def rounds(self) -> int:
+        """How many losses the current task has been told."""
+        return int(self.task.progress.rounds - self.task.progress.ended)
+
+    def play_on(self) -> None:
+        """Start a task where the last one stands."""
+        progress = self.task.progress
+        progress.ended, progress.paid = progress.rounds, 0.0
 
     def propose(self, opened: Floats | None) -> Draw:
         """Draw an action from among the open ones. The draw lasts until the next call."""

@@ -109,7 +109,7 @@ def _adaptive(chart: Chart, family: Family, options: Options, has_start: bool) -
     if options.step_size:
         return Parts(chart, manner, _fixed(betas[0], options.step_size, has_start), regress=True)
     radii = [_radius(chart, beta) for beta in betas]
-    arguments = chart, options.rounds, betas, radii, options.grid, has_start
+    arguments = chart, options.lesson_rounds, betas, radii, options.grid, has_start
     return Parts(chart, manner, functools.partial(LeaderTuner, *arguments), regress=True)
 
 

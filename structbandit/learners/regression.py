@@ -19,13 +19,18 @@ from structbandit.learners.state import like
 
 # A full covariance costs width³ a task. Arms, whose rounds are cheapest, give it up sooner.
 DENSE_WIDTH, DENSE_ARMS = 256, 64
-# A task whose losses spread this many times more or less than the last one's is in another unit.
+# A task whose losses spread this many times more or less than the last one's is in another unit,
+# unless the prior accounts for that by the actions played.
 OTHER_UNIT = 8.0
+# Fewer rounds show the spread so poorly that chance rescalings would compound without bound.
+MIN_UNIT_ROUNDS = 10
 # The prior is this unsure of the size and sign of the usual cost. Near a corner of the set little
 # is seen along it, and a surer prior would overlook that it has turned around.
 AMPLITUDE = 0.5
 # The least noise variance, as a share of the losses' variance: it keeps exact losses solvable.
 MIN_NOISE = 1e-8
+# This share of a matrix's trace may be rounding error.
+ROUNDING = 1e-14
 
 
 class Sample(NamedTuple):
@@ -75,14 +80,27 @@ class Prior(ABC):
     def sample(self, statistics: Any) -> Sample: ...
 
     @abstractmethod
-    def _fit(self, statistics: Any, sample: Sample, rescaled: float) -> Posterior: ...
+    def _misfit(self, statistics: Any, sample: Sample) -> float:
+        """The variance of the losses about what the prior, as it stands, predicts."""
+
+    @abstractmethod
+    def _fit(self, statistics: Any, sample: Sample, rescaled: float) -> Posterior | None: ...
 
     def fit(self, statistics: Any, sample: Sample) -> Posterior | None:
         """The posterior, or None if the rounds do not tell any two actions apart."""
         if sample.rounds < 2 or not sample.spread > 0:
             return None
-        ratio = sample.spread / self.unit if self.unit else 1.0
-        return self._fit(statistics, sample, 1.0 if 1 / OTHER_UNIT < ratio < OTHER_UNIT else ratio)
+        return self._fit(statistics, sample, self._change_of_unit(statistics, sample))
+
+    def _change_of_unit(self, statistics: Any, sample: Sample) -> float:
+        """The factor from the last task's unit of loss to this one's."""
+        ratio = sample.spread / self.unit if self.unit and sample.rounds >= MIN_UNIT_ROUNDS else 1.0
+        if 1 / OTHER_UNIT < ratio < OTHER_UNIT:
+            return 1.0
+        misfit = self._misfit(statistics, sample)
+        if ratio > 1:
+            return ratio if misfit > (OTHER_UNIT * self.unit) ** 2 else 1.0
+        return ratio if max(misfit, self.noise) > (OTHER_UNIT * sample.spread) ** 2 else 1.0
 
     def certain(self, cost: Floats, gap: float) -> Posterior:
         """The belief in a known cost, whose optimum beats the centre by `gap`."""
@@ -134,10 +152,16 @@ class DensePrior(Prior):
         variance = sums[-2, -2] / max(rounds, 1) - means[-2] ** 2
         return Sample(rounds, means[:-2], means[-2], math.sqrt(max(variance, 0.0)))
 
-    def _fit(self, statistics: Moments, sample: Sample, rescaled: float) -> Posterior:
+    def _misfit(self, statistics: Moments, sample: Sample) -> float:
+        weights = np.append(self.mean, -1.0)
+        return float(weights @ _centred(summed(statistics)) @ weights) / sample.rounds
+
+    def _fit(self, statistics: Moments, sample: Sample, rescaled: float) -> Posterior | None:
         sums, rounds, identity = summed(statistics), sample.rounds, np.eye(len(self.mean))
-        centred = sums[:-1, :-1] - sums[:-1, -1:] * (sums[-1, :-1] / rounds)
+        centred = _centred(sums)
         gram, cross, variance = centred[:-1, :-1], centred[-1, :-1], sample.spread**2
+        if gram.trace() <= ROUNDING * sums[:-2, :-2].trace():
+            return None
         breadth = variance / max(gram.trace() / rounds, MIN_NOISE * self.extent)
         if self.weight:
             mean = rescaled * self._expected
@@ -149,7 +173,7 @@ class DensePrior(Prior):
 
         # In coordinates where the prior is standard normal. The second pass has the better noise.
         information, pull = root.T @ gram @ root, (cross - gram @ mean) @ root
-        least_noise = MIN_NOISE * max(variance, MIN_NOISE * information.trace())
+        least_noise = max(MIN_NOISE * variance, ROUNDING * information.trace())
         noise = max(variance, least_noise)
         for _ in range(2):
             factor = _cholesky(identity + information / noise)
@@ -180,13 +204,20 @@ class DiagonalPrior(Prior):
         spread = np.sqrt(squares / max(rounds, 1))
         return Sample(int(rounds), statistics.mean_action, mean_loss, spread)
 
+    def _misfit(self, statistics: Filter, sample: Sample, share: float = 1.0) -> float:
+        return float(statistics.tally[3:] @ [1, 2 * share, share**2]) / sample.rounds
+
     def _fit(self, statistics: Filter, sample: Sample, rescaled: float) -> Posterior:
         share, variance = rescaled if self.weight else 0.0, sample.spread**2
-        squares = float(statistics.tally[3:] @ [1, 2 * share, share**2])
-        noise = max(squares / sample.rounds, MIN_NOISE * variance)
+        noise = max(self._misfit(statistics, sample, share), MIN_NOISE * variance)
         cost = statistics.from_data + share * statistics.from_prior
         root = np.sqrt(noise * statistics.variance)
         return Posterior(cost, root, noise, variance / self.extent, sample.spread, rescaled)
+
+
+def _centred(sums: Floats) -> Floats:
+    """The sums of products of the actions and the loss, about their means."""
+    return sums[:-1, :-1] - sums[:-1, -1:] * (sums[-1, :-1] / sums[-1, -1])
 
 
 def _cholesky(matrix: Floats) -> Floats:

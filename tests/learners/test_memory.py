@@ -170,3 +170,35 @@ def test_learning_carries_over_to_another_origin_and_destination():
     sets = [sb.FlowPolytope(graph, *pair) for pair in pairs] * 5
     carried, restarted = carried_and_restarted(sets, rng.uniform(1, 3, 40), sb.MetaTsallis, 300)
     assert carried < 0.75 * restarted
+
+
+@pytest.mark.parametrize("name", ["ball", "arms", "grid"])
+@pytest.mark.parametrize("rounds", [1, 3])
+def test_tasks_of_a_few_rounds_add_up_to_learning(name, rounds):
+    K = get(name)
+    cost, learner = common_cost(K), default_learner(K, rounds)
+    trace = sb.simulate(learner, similar(K, cost, 900 // rounds, rounds=rounds))
+    assert [record.rounds for record in learner.history] == [rounds] * (900 // rounds)
+    np.testing.assert_allclose([record.loss for record in learner.history], trace.loss)
+    assert np.vdot(cost, K.center - learner.point) > 0.6
+    assert learner.similarity() >= 0
+
+
+def test_a_checkpoint_among_short_tasks_resumes(tmp_path):
+    K = get("grid")
+    learner, tasks = default_learner(K, 3), similar(K, common_cost(K), 100, rounds=3)
+    sb.simulate(learner, tasks[:40])
+    learner.save(tmp_path / "short.ckpt")
+    resumed = sb.load(tmp_path / "short.ckpt")
+    np.testing.assert_array_equal(*(sb.simulate(x, tasks[40:]).loss for x in (learner, resumed)))
+    assert {record.rounds for record in resumed.history} == {3}
+    resumed.warm_start([common_cost(K)])
+
+
+@pytest.mark.parametrize("rounds", [5, 12, 30])
+def test_tasks_that_try_a_poor_arm_now_and_then_are_not_taken_for_other_units(rounds):
+    for seed in range(6):
+        learner = default_learner(sb.Simplex(4), max(rounds, 10), seed)
+        factors = np.random.default_rng(seed).lognormal(0, 0.2, (200, rounds, 4))
+        sb.simulate(learner, [1, 4, 7, 10] * factors)
+        assert np.abs([record.cost for record in learner.history]).max() < 50
