@@ -15,6 +15,8 @@ from structbandit.kernels.jit import Floats, kernel, kernel_methods
 
 # How far from one the probabilities may sum before they are divided by their sum.
 EXACT, ROUGH = 1e-12, 1e-2
+# The sum itself can be off by this much for each arm.
+ROUNDING = 2e-16
 # Keeps every probability, and its square, a positive normal number.
 MIN_PROBABILITY = 1e-150
 MAX_STEPS = 100
@@ -61,7 +63,7 @@ class SimplexGeometry(NamedTuple):
         for _ in range(MAX_STEPS):
             mass, slope = _weigh(self, shift)
             shift = max(shift + _height(1 / mass, a) * mass / slope, 0.0)
-            if abs(mass - 1) < (EXACT if exact else ROUGH):
+            if abs(mass - 1) < (max(EXACT, ROUNDING * len(total)) if exact else ROUGH):
                 break
         self.shift[0] = shift - lowest
         rescale(1 / mass, self.point)
@@ -100,15 +102,11 @@ class SimplexGeometry(NamedTuple):
 
 def simplex_geometry(arms: int, beta: float) -> SimplexGeometry:
     """The geometry at the uniform distribution."""
-    return SimplexGeometry(
-        beta=float(beta),
-        point=np.full(arms, 1 / arms),
-        give=np.full(arms, float(arms) ** (beta - 2)),
-        origin=np.full(arms, 1 / arms),
-        origin_height=np.zeros(arms),
-        shift=np.zeros(1),
-        heights=np.zeros(arms),
-    )
+    # In one block, because the order of `_weigh`'s sums depends on how far apart its arrays lie.
+    point, give, heights = np.empty((3, arms))
+    point[:], give[:] = 1 / arms, float(arms) ** (beta - 2)
+    origin = point.copy(), np.zeros(arms)
+    return SimplexGeometry(float(beta), point, give, *origin, np.zeros(1), heights)
 
 
 @kernel

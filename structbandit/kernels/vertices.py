@@ -24,11 +24,10 @@ class ArmExplorer(NamedTuple):
     def pick(self, mean: Floats, guide: Guide, uniforms: Floats, draw: Draw) -> None:
         """Draw a vertex with the given mean, kept off what is closed."""
         if guide.restricted:
-            mass = 0.0
             for i in range(len(mean)):
                 self.masses[i] = mean[i] * self.open[i]
-                mass += self.masses[i]
-            rescale(1 / mass, self.masses)
+            # Summed apart: a loop that also stores is vectorised or not by the arrays' addresses.
+            rescale(1 / _sum(self.masses), self.masses)
             mean = self.masses
         arm = _choose(mean, uniforms[0])
         fill(0.0, draw.action)

@@ -30,6 +30,8 @@ from structbandit.sets.base import shrunk
 CARRIED_TASKS = 10
 # An optimum that beats the centre by less than this share of its cost does so by rounding.
 TIE = 1e-12
+# And a gap below this has no square in double precision.
+LEAST_GAP = 1e-150
 
 
 class Algorithm1:
@@ -72,7 +74,7 @@ class Algorithm1:
         tilt = chart.tilt(cost)
         optimum = chart.minimize(tilt, rng)
         gap = float(tilt @ (chart.center(BARRIER) - optimum))
-        if not gap > TIE * np.abs(tilt) @ np.abs(optimum):
+        if not gap > max(TIE * np.abs(tilt) @ np.abs(optimum), LEAST_GAP):
             return None
         return Lesson(cost, constant, optimum, rounds, 0.0, self.prior.certain(cost, gap))
 

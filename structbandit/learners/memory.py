@@ -114,13 +114,14 @@ class Memory:
         # A grid can depend on the set's size; scores on another grid mean nothing.
         with contextlib.suppress(ValueError):
             new.tuner.restore(old.tuner.state())
-        heard = [
-            new.hear(translate(loss), self._options.lesson_rounds, rng)
-            for loss in old.recent_losses
-        ]
+        losses = [translate(loss) for loss in old.recent_losses]
+        heard = [new.hear(loss, self._options.lesson_rounds, rng) for loss in losses]
         lessons = [lesson for lesson in heard if lesson is not None]
         for lesson in lessons:
             new.absorb(lesson, rng, score=False)
+        # As they were: this set may not see all of them, and a later one may.
+        new.recent_losses.clear()
+        new.recent_losses.extend(losses)
         return memory, lessons
 
     def state(self) -> dict[str, Any]:

@@ -30,7 +30,7 @@ AMPLITUDE = 0.5
 # The least noise variance, as a share of the losses' variance: it keeps exact losses solvable.
 MIN_NOISE = 1e-8
 # This share of a matrix's trace may be rounding error.
-ROUNDING = 1e-14
+ROUNDING = 1e-13
 
 
 class Sample(NamedTuple):

@@ -158,6 +158,21 @@ class TestWarmStart:
             learner.warm_start(costs)
         assert zoo.future(learner) == zoo.future(twin)
 
+    def test_exact_losses_in_a_far_smaller_unit_can_be_fitted(self):
+        K = sb.FlowPolytope(nx.grid_2d_graph(4, 4), (0, 0), (3, 3))
+        for seed in range(30):
+            cost, learner = (
+                np.random.default_rng(seed).random(K.shape),
+                sb.MetaTsallis(K, 50, rng=seed),
+            )
+            learner.warm_start([1e5 * cost])
+            assert np.isfinite(sb.simulate(learner, [[cost] * 50]).regret).all()
+
+    def test_costs_too_small_to_square_count_as_ties(self):
+        learner = sb.MetaTsallis(sb.Simplex(2), 10, rng=0)
+        learner.warm_start([[1e-300, 3e-300]])
+        assert learner.point.tolist() == [0.5, 0.5]
+
     def test_it_comes_between_tasks(self):
         learner = sb.MetaTsallis(ARMS, 10, rng=0)
         learner.ask()

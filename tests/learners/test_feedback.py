@@ -164,6 +164,17 @@ def test_a_start_is_recommended_until_one_of_its_links_fails(name, kind):
         assert link not in detour.edges and K.contains(K.encode(detour))
 
 
+@pytest.mark.parametrize("arms", [5, 9])
+def test_a_restricted_draw_does_not_depend_on_where_its_arrays_lie(arms):
+    K, rng, held, seen = sb.Simplex(arms), np.random.default_rng(0), [], set()
+    model = zoo.learner("MetaSCRiBLe-paper", K)
+    for _ in range(100):
+        held += [np.zeros(arms) for _ in range(30)]
+        held = [each for each in held if rng.random() < 0.8]
+        seen.add(tuple(d.probability for d in drawn(copy.copy(model), 20, avoid=[0])))
+    assert len(seen) == 1
+
+
 def test_an_undirected_link_and_parallel_links_go_by_either_name():
     learner = zoo.learner("MetaTsallis-adaptive", zoo.get("max-hops"))
     assert all("a" not in d.action.nodes[:2] for d in drawn(learner, 30, avoid=[("a", "s")]))
@@ -246,6 +257,17 @@ class TestNextSet:
         for route in ("sat", "sbt", "sabt"):
             assert record.cost @ K.encode(route) == pytest.approx(cost @ K.encode(route), 1e-3)
         assert np.isfinite(record.cost).all() and np.isfinite(learner.point).all()
+
+    def test_a_set_that_keeps_other_links_erases_nothing(self):
+        graph = nx.grid_2d_graph(4, 4)
+        wide = sb.FlowPolytope(graph, (0, 0), (3, 3))
+        narrow = sb.FlowPolytope(graph, (0, 0), (1, 1), max_hops=2)
+        cost, learner = np.random.default_rng(0).random(wide.shape), sb.MetaTsallis(wide, 50, rng=0)
+        learner.warm_start([cost] * 3)
+        learner.end_task(next_set=narrow), learner.end_task(next_set=wide)
+        for link in wide.edges:
+            best = wide.decode(wide.opt(cost + 100 * np.array([e == link for e in wide.edges])))
+            assert learner.recommend(avoid=[link]) == best
 
     def test_a_set_with_nothing_in_common_is_refused_and_the_task_goes_on(self):
         learner = trained("MetaTsallis-adaptive", zoo.get("labelled"))
