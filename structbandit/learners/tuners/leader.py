@@ -21,8 +21,9 @@ OFFSETS = (math.inf, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
 TRUSTED_OFFSET = 0.1
 # And of a second task, before any start has been put to the test.
 UNTESTED_OFFSET = 0.3
-# The grid of κ = η·√S spans these multiples of the first task's.
-SLOWEST, FASTEST, DEFAULT_GRID = 0.25, 30.0, 13
+# The grid of κ = η·√S spans these multiples of the first task's. Any slower, and a learner
+# that starts at a wrong corner sees too little to find that out.
+SLOWEST, FASTEST, DEFAULT_GRID = 0.4, 30.0, 13
 # The share of the posterior's spread in a draw. The whole of it abandons good starts too readily.
 DOUBT = 0.3
 # Only values of κ up to this many times the best so far are solved for.
