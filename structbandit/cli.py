@@ -13,6 +13,7 @@ import typer
 from rich.console import Console, RenderableType
 
 from structbandit.errors import InputError, StructBanditError
+from structbandit.versions import installed_version
 
 if TYPE_CHECKING:
     from structbandit.studies import Study
@@ -53,6 +54,21 @@ Out = Annotated[
     _option("The folder for results, and to resume from. Default: structbandit-NAME.", "DIR"),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON rather than a table.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"structbandit {installed_version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()

@@ -158,3 +158,8 @@ def test_englands_best_fixed_route(capsys):
     ]
     (row,) = as_json(capsys, "route", DATA / "series" / "E2_edge_table.csv", *options)["summary"]
     assert [row["best_fixed"], row["best_fixed_in_graph"]] == pytest.approx([98.6326] * 2, abs=5e-5)
+
+
+def test_the_version_is_shown(capsys):
+    assert main(["--version"]) == 0
+    assert capsys.readouterr().out.split()[0] == "structbandit"

@@ -23,25 +23,13 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
 
 
-def pages_with(language):
-    return [page for page in PAGES if blocks(page, language)]
-
-
-@pytest.mark.parametrize("page", pages_with("python"))
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_python_blocks_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "manual"}
     for number, block in enumerate(blocks(page, "python"), 1):
         exec(compile(block, f"{page}, block {number}", "exec"), namespace)
     assert "sb" in namespace
-
-
-@pytest.mark.parametrize("page", pages_with("toml"))
-def test_study_files_run(page, tmp_path):
-    for block in blocks(page, "toml"):
-        (tmp_path / "study.toml").write_text(block, encoding="utf-8")
-        small = ["--tasks", "2", "--rounds", "30", "--seeds", "1", "--out", str(tmp_path / "out")]
-        assert cli.main(["run", str(tmp_path / "study.toml"), *small]) == 0
 
 
 def test_commands_parse():

@@ -79,6 +79,8 @@ BUILDERS = {
     "custom": custom_square,
 }
 SETS = list(BUILDERS)
+# Just past the widths at which a learner keeps other statistics.
+BUILDERS |= {"wide-arms": lambda: sb.Simplex(65), "wide-ball": lambda: sb.Ball(257, radius=0.1)}
 ARMS = ["counted", "labelled"]
 NETWORKS = ["directed", "undirected", "multigraph", "max-hops"]
 

@@ -6,9 +6,7 @@ SHA-256 of all that comes before it.
 """
 
 import errno
-import functools
 import hashlib
-import importlib.metadata
 import io
 import json
 import math
@@ -22,6 +20,7 @@ import numpy as np
 
 from structbandit.errors import CheckpointError
 from structbandit.learners.atomic import replacing
+from structbandit.versions import installed_version
 
 FORMAT, VERSION = "structbandit checkpoint", 1
 MANIFEST, ARRAYS = "manifest.json", "arrays.bin"
@@ -43,7 +42,8 @@ class _MissingError(CheckpointError, FileNotFoundError):
 def write(path: str | os.PathLike[str], state: dict[str, Any]) -> None:
     """Replace the file by a checkpoint of the state, whole or not at all."""
     path, arrays = _as_path(path), io.BytesIO()
-    header = {"format": FORMAT, "version": VERSION, "release": _release()}
+    # By the release, a later one can mend what a faulty one wrote.
+    header = {"format": FORMAT, "version": VERSION, "release": installed_version()}
     manifest = header | {"state": _encode(state, arrays)}
     members = {MANIFEST: json.dumps(manifest, allow_nan=False).encode(), ARRAYS: arrays.getvalue()}
     for name, content in members.items():
@@ -114,15 +114,6 @@ def _unpack(path: Path, file: BinaryIO) -> dict[str, Any]:
     if arrays.read(1) or not isinstance(state, dict):
         raise ValueError("its manifest does not fit its arrays")
     return state
-
-
-@functools.cache
-def _release() -> str | None:
-    """This library's version, by which a later one can mend what a faulty release wrote."""
-    try:
-        return importlib.metadata.version("structbandit")
-    except importlib.metadata.PackageNotFoundError:
-        return None
 
 
 def _check_seal(file: BinaryIO, size: int) -> None:

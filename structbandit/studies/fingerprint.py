@@ -6,7 +6,6 @@ When in doubt a digest differs, since that only costs a replication being played
 
 import functools
 import hashlib
-import importlib.metadata
 import inspect
 import platform
 import secrets
@@ -20,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from structbandit.sets.base import ActionSet
+from structbandit.versions import installed_version
 
 _PACKAGE = Path(__file__).parent.parent
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "ecos", "clarabel", "networkx")
@@ -28,7 +28,7 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, np.generic, 
 
 def versions() -> dict[str, str]:
     """The versions of all that results depend on."""
-    found = {name: _version(name) for name in ("structbandit", *_LIBRARIES)}
+    found = {name: installed_version(name) for name in ("structbandit", *_LIBRARIES)}
     return found | {"python": platform.python_version(), "structbandit sources": _source_digest()}
 
 
@@ -135,13 +135,6 @@ def _is_installed(module: types.ModuleType | None) -> bool:
 
 def _file_bytes(module: types.ModuleType) -> bytes:
     return Path(inspect.getfile(module)).read_bytes()
-
-
-def _version(name: str) -> str:
-    try:
-        return importlib.metadata.version(name)
-    except importlib.metadata.PackageNotFoundError:
-        return "not installed"
 
 
 @functools.cache

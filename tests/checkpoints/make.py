@@ -26,6 +26,8 @@ CASES = {
     "max-hops": "MetaSCRiBLe-adaptive",
     "shrunk-polytope": "SCRiBLe-adaptive",
     "custom": "MetaSCRiBLe-adaptive",
+    "wide-arms": "MetaTsallis-adaptive",
+    "wide-ball": "MetaSCRiBLe-adaptive",
 }
 
 
