@@ -74,7 +74,7 @@ class Algorithm1:
         tilt = chart.tilt(cost)
         optimum = chart.minimize(tilt, rng)
         gap = float(tilt @ (chart.center(BARRIER) - optimum))
-        if not gap > max(TIE * np.abs(tilt) @ np.abs(optimum), LEAST_GAP):
+        if not gap > max(TIE * float(np.abs(tilt) @ np.abs(optimum)), LEAST_GAP):
             return None
         return Lesson(cost, constant, optimum, rounds, 0.0, self.prior.certain(cost, gap))
 
