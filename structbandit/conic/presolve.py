@@ -100,7 +100,9 @@ def _tight_rows(program: Program) -> Program:
         alone |= blocks & (np.bincount(column, blocks, matrix.shape[1])[column] == 1)
     # A longer row would fill the matrix of a set that is about to be refused.
     short = program.slacks.counts[row] <= MAX_DIMENSION + 1
-    alone &= program.helpers[column] & (row < program.linear) & short
+    # In an equality a faint coefficient passes for rounding, and it may be the helper's own.
+    faint = np.abs(matrix.data) < program.tolerance * largest(matrix)[row]
+    alone &= program.helpers[column] & (row < program.linear) & short & ~np.isin(row, row[faint])
     if not alone.any():
         return program
     rows, _ = independent(matrix, row[alone], column[alone])

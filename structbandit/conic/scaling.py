@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from structbandit.conic.program import Program
 from structbandit.conic.rows import Rows, Sparse, diagonal, largest, owners, stack, without
-from structbandit.kernels.jit import Floats
+from structbandit.kernels.jit import Bools, Floats
 
 # An entry this many binary digits below its row's largest starts to count as an outlier: a
 # far-away bound, or noise, which says nothing about the units.
@@ -42,7 +42,7 @@ def rescaled(program: Program, *, constants: bool) -> tuple[Program, Floats]:
         sp.hstack([rows.matrix, constant], format="csr"), sp.block_diag(symmetries, format="csr")
     )
     units = Rows.of(diagonal(2.0**column_digits))
-    rows = _denoised(rows, units.matrix).after(units, 0)
+    rows = _denoised(rows, units.matrix, _steep(program)).after(units, 0)
     flat = 1 / largest(sp.hstack([rows.matrix, constant], format="csr"), empty=1)
     maps = [diagonal(_power_of_two(flat[: program.linear]))]
     maps += [shape.scaled(2.0 ** row_digits[part]) for shape, part in program.blocks()]
@@ -65,12 +65,34 @@ def _power_of_two(values: Floats) -> Floats:
     return np.exp2(np.round(np.log2(values)))
 
 
-def _denoised(rows: Rows, units: Sparse) -> Rows:
+def _steep(program: Program) -> Bools:
+    """The variables that may stand for a power or an exponential of others.
+
+    Their units magnify any error in the others', so their coefficients compare with no other.
+    """
+    slacks, steep = program.slacks, np.zeros(len(program.labels), bool)
+    counts = slacks.counts
+    for shape, part in program.blocks():
+        sides = part.start + shape.steep
+        alone = slacks.matrix.indices[slacks.matrix.indptr[sides[counts[sides] == 1]]]
+        if len(set(alone)) == len(alone):  # a plain norm has the same variable on both sides
+            steep[alone] = True
+    # So does a variable that alone bounds one of them, as t does in ``power(x, 5) <= t``.
+    linear = slacks.matrix[: program.linear]
+    above, below = linear > 0, linear < 0
+    bounds = (np.diff(above.indptr) == 1) & (below @ steep)
+    steep[above[np.flatnonzero(bounds)].indices] = True
+    return steep
+
+
+def _denoised(rows: Rows, units: Sparse, steep: Bools) -> Rows:
     """The rows less the coefficients that are noise both in the old units and in the new."""
-    old, new = rows.matrix, rows.matrix.copy()
-    new.data *= units.diagonal()[new.indices]
-    small = [np.abs(each.data) < NOISE * largest(each)[owners(each)] for each in (old, new)]
-    return replace(rows, matrix=without(old, small[0] & small[1]))
+    matrix, noise = rows.matrix, ~steep[rows.matrix.indices]
+    ordinary = without(matrix, ~noise)
+    for scales in (np.ones(len(steep)), units.diagonal()):
+        limits = NOISE * largest(ordinary @ diagonal(scales))
+        noise &= np.abs(matrix.data * scales[matrix.indices]) < limits[owners(matrix)]
+    return replace(rows, matrix=without(matrix, noise))
 
 
 def _fit(matrix: Sparse, symmetries: Sparse) -> tuple[Floats, Floats]:

@@ -106,3 +106,44 @@ def test_small_ball_far_away():
     for cost in np.random.default_rng(0).standard_normal((20, 3)):
         assert K.contains(K.opt(cost))
         assert 0.9999e-3 < np.linalg.norm(K.opt(cost) - centre) <= 1e-3
+
+
+def congested(flow, unit, power, spelling):
+    """Flows on parallel roads whose travel time grows like a power, as in the BPR formula."""
+    weights, bound = Q / unit ** (power - 1), cp.Variable(4)
+    delay = cp.power(flow, power, approx=spelling != "exact")
+    limits = {
+        "named": [delay <= bound, cp.sum(flow) + weights @ bound <= 6 * unit],
+        "each": [flow + cp.multiply(weights, delay) <= 2 * unit],
+    }
+    total = [cp.sum(flow) + weights @ delay <= 6 * unit]
+    return [cp.sum(flow) == 4 * unit, *limits.get(spelling, total)]
+
+
+@pytest.mark.parametrize("spelling", ["total", "exact", "named", "each"])
+@pytest.mark.parametrize(("unit", "power"), [(1e4, 5), (1e6, 5), (1e-6, 4)])
+def test_the_coefficient_of_a_power_is_not_noise(unit, power, spelling):
+    """An idle bound of 1 suggests the wrong unit, and the power magnifies the error."""
+    x, cost = cp.Variable(4), np.array([1, -2, 0.5, 0.3])
+    idle = x >= 1 if unit > 1 else x <= 1
+    K = sb.ConvexSet(x, [*congested(x, unit, power, spelling), idle])
+    plain = [*congested(x, 1, power, spelling), x >= (1 / unit if unit > 1 else 0)]
+    least = cp.Problem(cp.Minimize(cost @ x), plain).solve(cp.CLARABEL)
+    assert K.dim == 3
+    assert cost @ K.opt(cost) / unit == pytest.approx(least, abs=1e-5)
+
+
+@pytest.mark.parametrize("atom", [cp.abs, cp.square])
+@pytest.mark.parametrize("weight", [1e-11, 1e-13, 1e-14, 1e-15, 1e-17])
+def test_a_faint_term_leaves_its_row_an_inequality(atom, weight):
+    x, cost = cp.Variable(3), np.array([1, 0, 1])
+    K = sb.ConvexSet(x, [cost @ x + weight * atom(x[1]) <= 1, x >= -2, x <= 2])
+    assert K.dim == 3
+    np.testing.assert_allclose([cost @ K.opt(cost), cost @ K.opt(-cost)], [-4, 1], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["tangent_axis", "edge_of_cone", "kl_to_sparse"])
+def test_the_rounding_of_a_right_angle_hides_no_face(name):
+    x, (dimension, constraints) = cp.Variable(4), VECTORS[name]
+    W = np.eye(4) + np.cos(np.pi / 2) * np.random.default_rng(0).standard_normal((4, 4))
+    assert sb.ConvexSet(x, constraints(W @ x)).dim == dimension

@@ -55,6 +55,8 @@ class Shape(ABC):
         1 for a slack that can always grow, -1 for one that can always shrink, else 0.
     sides : array of int
         The slacks that are nonnegative throughout the cone.
+    steep : array of int
+        The sides in which atoms put a power or an exponential of their argument.
     scalings : array
         Columns of logarithms by which `scaled` may multiply the slacks.
     """
@@ -63,6 +65,7 @@ class Shape(ABC):
     unit: Floats
     signs: Floats
     sides: Ints
+    steep: Ints
     scalings: Floats
 
     def __init__(self, cone: Cone) -> None:

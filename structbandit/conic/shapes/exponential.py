@@ -16,6 +16,7 @@ class Exponential(Shape):
     unit = np.array([-0.8278, 0.8051, 1.2909])
     signs = np.array([-1.0, 0.0, 1.0])
     sides = np.array([1, 2])
+    steep = np.array([2])
     scalings = np.array([[1.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 
     def normals(self, slack: Floats) -> Floats:

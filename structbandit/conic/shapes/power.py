@@ -10,7 +10,7 @@ from structbandit.kernels.jit import Bools, Floats
 class Power(Shape):
     name = "power"
     unit = signs = np.array([1.0, 1.0, 0.0])
-    sides = np.array([0, 1])
+    sides = steep = np.array([0, 1])
 
     def __init__(self, cone: Cone) -> None:
         super().__init__(cone)

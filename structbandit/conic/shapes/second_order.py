@@ -16,7 +16,7 @@ class SecondOrder(Shape):
         super().__init__(cone)
         rest = np.zeros(self.size - 2)
         self.unit = self.signs = np.r_[1.0, 1.0, rest]
-        self.sides = np.array([0, 1])
+        self.sides = self.steep = np.array([0, 1])
         self.scalings = np.c_[np.ones(self.size), np.r_[1, -1, rest]]
 
     def normals(self, slack: Floats) -> Floats:

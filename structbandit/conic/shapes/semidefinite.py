@@ -24,6 +24,7 @@ class Semidefinite(Shape):
     """Also has `unpacking`, the matrix from packed slacks to the raveled matrix."""
 
     name = "semidefinite"
+    steep = np.zeros(0, int)
 
     def __init__(self, cone: Cone) -> None:
         super().__init__(cone)
