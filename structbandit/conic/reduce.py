@@ -12,6 +12,7 @@ from structbandit.conic.elimination import eliminated, solved_densely
 from structbandit.conic.form import ConicForm
 from structbandit.conic.interior import Depths, Found, Search
 from structbandit.conic.limits import check_dense, check_variables
+from structbandit.conic.oracle import TOLERATED
 from structbandit.conic.presolve import presolved
 from structbandit.conic.program import CONTRADICTION, Program, empty_set
 from structbandit.conic.rows import Rows, diagonal, largest, stack
@@ -27,14 +28,33 @@ MAX_ROUNDS = 100
 CLEARLY_FULL_RANK = 1e-11
 # The search stops at slacks of the order of the tolerance; its point is good to this many of them.
 POINT_ERROR = 100
+# Solving equalities that magnify a constraint this much leaves few digits to judge it by.
+MAX_GROWTH = 1e11
 
 
 def reduce(program: Program, describe: Callable[[Ints], str]) -> ConicForm:
     """The reduced form of a program. `describe` names coordinates for a message."""
+    declared = equilibrated(program)
+    solved = eliminated(declared)
+    if (largest(solved.slacks.matrix) <= MAX_GROWTH * largest(declared.slacks.matrix)).all():
+        return _reduced(solved, describe)
+    # Magnified constraints seem to touch when they do not, so only a clear result is trusted.
+    with contextlib.suppress(EmptySetError, DegenerateSetError, NumericalError):
+        form = _reduced(solved, describe)
+        if not form.implicit and form.blur <= TOLERATED:
+            return form
+    raise NumericalError(
+        f"the set's equalities magnify a change in its variable over {MAX_GROWTH:.0e} times, as "
+        "unstable dynamics do over a long horizon, so it is too thin for double precision; make "
+        "the states part of the variable with cp.hstack, or shorten the horizon"
+    )
+
+
+def _reduced(program: Program, describe: Callable[[Ints], str]) -> ConicForm:
+    """The reduced form of a program that has no equalities."""
     advice = "add bounds (one of 1e20 or more counts as none)"
     if any(cone.kind == Kind.SEMIDEFINITE for cone in program.curved):
         advice += ", and note that X >> 0 does not make X symmetric, whereas symmetric=True does"
-    program = eliminated(equilibrated(program))
     stated = int((~program.helpers).sum())
     unbounded = np.zeros(len(program.output), bool)
     for _ in range(MAX_ROUNDS):

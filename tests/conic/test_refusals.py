@@ -171,3 +171,18 @@ def test_helpers_that_presolve_removes_do_not_count_against_the_limit():
     x, angles = cp.Variable(2), np.linspace(0, np.pi, 2_500, endpoint=False)
     K = sb.ConvexSet(x, [cp.abs(np.c_[np.cos(angles), np.sin(angles)] @ x) <= 1])
     np.testing.assert_allclose(K.opt([3, 4]), [-0.6, -0.8], atol=1e-3)
+
+
+@pytest.mark.parametrize(("rate", "steps"), [(1.5, 70), (1.5, 100), (2, 50), (3, 30)])
+def test_inputs_of_an_unstable_system_need_their_states(rate, steps):
+    x, u = cp.Variable(steps + 1), cp.Variable(steps)
+    constraints = [x[0] == 0.1, x[1:] == rate * x[:-1] + u, cp.abs(u) <= 2, cp.abs(x) <= 1]
+    with pytest.raises(sb.NumericalError, match="make the states part of the variable"):
+        sb.ConvexSet(u, constraints)
+    assert sb.ConvexSet(cp.hstack([u, x]), constraints).dim == steps
+
+
+def test_a_chain_of_unit_conversions_is_not_taken_for_instability():
+    x, y, z = cp.Variable(2), cp.Variable(2), cp.Variable(2)
+    K = sb.ConvexSet(x, [y == 1e6 * x, z == 1e6 * y, *(cp.abs(v) <= 1 for v in (x, y, z))])
+    np.testing.assert_allclose(K.opt([1, -1]), [-1e-12, 1e-12])
