@@ -6,6 +6,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.wraps import nsd_wrap, psd_wrap
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.quad_form import QuadForm
@@ -121,15 +123,23 @@ def _fault(node: Any) -> str:
 
 def _with_real_bound(constraint: cp.Constraint) -> cp.Constraint:
     """A steep constraint scaled so that a huge bound on it is not taken for none."""
-    if not isinstance(constraint, Inequality) or not constraint.args[1].is_constant():
+    if not isinstance(constraint, Inequality):
         return constraint
-    left, bound = constraint.args[0], constraint.args[1].value
-    if sp.issparse(bound) or not np.any(huge := (bound >= NO_BOUND) & (bound <= MAX_REAL_BOUND)):
+    bound = -_constant_term(constraint.expr)
+    if not np.any(huge := (bound >= NO_BOUND) & (bound <= MAX_REAL_BOUND)):
         return constraint
-    if not any(issubclass(atom, STEEP_ATOMS) for atom in left.atoms()):
+    if not any(issubclass(atom, STEEP_ATOMS) for atom in constraint.expr.atoms()):
         return constraint
-    scale = 1 / np.where(huge, bound, 1)
-    return cp.multiply(scale, left) <= scale * bound
+    return cp.multiply(1 / np.where(huge, bound, 1), constraint.expr) <= 0
+
+
+def _constant_term(node: cp.Expression) -> Any:
+    """The sum of an expression's dense constant terms."""
+    if node.is_constant():
+        return 0.0 if sp.issparse(value := node.value) else np.asarray(value, float)
+    if isinstance(node, AddExpression):
+        return sum(map(_constant_term, node.args))
+    return -_constant_term(node.args[0]) if isinstance(node, NegExpression) else 0.0
 
 
 def _rewritten(node: Any, name: str) -> Any:

@@ -253,3 +253,13 @@ def test_the_ready_made_sets_can_be_learned(name):
     tasks = [cost + rng.standard_normal((300, *K.shape)) for _ in range(8)]
     idle = 300 * np.sum(cost * (K.center - K.opt(cost)))
     assert sb.simulate(sb.MetaSCRiBLe(K, 300, rng=0), tasks).regret[4:].mean() < idle / 2
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [lambda f, x: 1e24 - f >= 0, lambda f, x: f - 1e24 <= 0, lambda f, x: f <= 1e24 - cp.sum(x)],
+)
+def test_a_huge_bound_on_a_steep_atom_may_stand_on_either_side(spelling):
+    x = cp.Variable(2, bounds=[0, 2e6])
+    K = sb.ConvexSet(x, [spelling(cp.sum(x**4), x)])
+    np.testing.assert_allclose(K.opt([-1, -1]), 1e6 / 2**0.25, rtol=1e-3)
