@@ -13,6 +13,8 @@ from structbandit.kernels.jit import Bools, Floats
 # An entry this many binary digits below its row's largest starts to count as an outlier: a
 # far-away bound, or noise, which says nothing about the units.
 OUTLIER_DIGITS = 4
+# A coefficient this many below it is close to being taken for rounding.
+FAINT_DIGITS = 30
 # The pull towards the present units. It decides only where the entries say nothing.
 RIDGE = 1e-10
 # Factors are rounded to powers of two, so a rough fit will do.
@@ -99,12 +101,34 @@ def _fit(matrix: Sparse, symmetries: Sparse) -> tuple[Floats, Floats]:
     """Binary logarithms of row and column factors, by robust least squares on the entries'.
 
     The last column, of constants, is not scaled. Outliers are first judged in the present units.
+    Idle bounds can make those look right; so if coefficients end up faint, a second fit starts by
+    trusting coefficients rather than bounds, and the one with fewer outliers is kept.
     """
-    row, column, digits = owners(matrix), matrix.indices, np.log2(np.abs(matrix.data))
-    (m, n), split = matrix.shape, symmetries.shape[1]
+    row, (_, n), split = owners(matrix), matrix.shape, symmetries.shape[1]
     lift = sp.block_diag([symmetries, sp.eye_array(n, n - 1)], format="csr")
-    fit, residual = np.zeros(lift.shape[1]), digits
-    shortfall = np.log2(largest(matrix, empty=1))[row] - digits
+    shortfall = np.log2(largest(matrix, empty=1))[row] - np.log2(np.abs(matrix.data))
+    fit, left = _reweighted(matrix, lift, shortfall)
+    coefficient = matrix.indices < n - 1
+    shared = coefficient & (np.bincount(row, coefficient)[row] > 1)
+    trusted = shared & (shortfall < -np.log2(NOISE))
+    if (left[trusted] > FAINT_DIGITS).any():
+        other, rest = _reweighted(matrix, lift, np.where(trusted, 0, shortfall + FAINT_DIGITS))
+        # Weights that really fade, such as discounts, would stretch the units past their bounds.
+        stretched = ~coefficient & (rest > FAINT_DIGITS) & (left <= FAINT_DIGITS)
+        if _misfit(rest) < _misfit(left) and not stretched.any():
+            fit = other
+    whole = np.rint(fit)
+    return symmetries @ whole[:split], whole[split:]
+
+
+def _misfit(shortfall: Floats) -> float:
+    return float(np.log1p((shortfall / OUTLIER_DIGITS) ** 2).sum())
+
+
+def _reweighted(matrix: Sparse, lift: Sparse, shortfall: Floats) -> tuple[Floats, Floats]:
+    """A fit from a guess at each entry's shortfall in digits, and the shortfalls it leaves."""
+    row, column, digits = owners(matrix), matrix.indices, np.log2(np.abs(matrix.data))
+    (m, n), fit, residual = matrix.shape, np.zeros(lift.shape[1]), digits
     for _ in range(REWEIGHTINGS if matrix.nnz else 0):
         weights = 1 / (1 + (shortfall / OUTLIER_DIGITS) ** 2) ** 2
         pulls = np.r_[
@@ -117,8 +141,7 @@ def _fit(matrix: Sparse, symmetries: Sparse) -> tuple[Floats, Floats]:
         shortfall = np.maximum(-residual, 0)
         if np.abs(step).max() < 1:
             break
-    whole = np.rint(fit)
-    return symmetries @ whole[:split], whole[split:]
+    return fit, shortfall
 
 
 def _solve(links: Sparse, lift: Sparse, pulls: Floats) -> Floats:

@@ -147,3 +147,28 @@ def test_the_rounding_of_a_right_angle_hides_no_face(name):
     x, (dimension, constraints) = cp.Variable(4), VECTORS[name]
     W = np.eye(4) + np.cos(np.pi / 2) * np.random.default_rng(0).standard_normal((4, 4))
     assert sb.ConvexSet(x, constraints(W @ x)).dim == dimension
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_mixed_units_with_idle_bounds_of_one(seed):
+    """Such bounds suggest that all units are 1, in which some coefficients pass for rounding."""
+    rng, n = np.random.default_rng(seed), 8
+    A, E = np.split(rng.standard_normal((n + 2, n)) * (rng.random((n + 2, n)) < 0.6), [n])
+    A, inside, cost = np.vstack([A, np.ones(n)]), rng.uniform(0.5, 1, n), rng.standard_normal(n)
+    b, units = A @ inside + 0.5, 10.0 ** rng.choice([-6, 0, 6], n)
+    bounds = np.c_[units > 1, np.where(units < 1, 1, 1e9)]
+    K = sb.Polytope(A / units, b, E / units, E @ inside, bounds=bounds)
+    reference = scipy.optimize.linprog(cost, A, b, E, E @ inside, bounds / units[:, None])
+    assert K.dim == n - np.linalg.matrix_rank(E)
+    assert cost @ (K.opt(cost / units) / units) == pytest.approx(reference.fun, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_discounts_are_not_taken_for_units(seed):
+    rng, n = np.random.default_rng(seed), 28
+    E, A = np.split(rng.uniform(0.01, 0.4, (n + 1, 1)) ** np.arange(n), [1])
+    inside, cost = rng.uniform(0.2, 0.8, n), rng.standard_normal(n)
+    data = A, A @ inside + 0.1, E, E @ inside
+    K, reference = sb.Polytope(*data, bounds=(0, 1)), scipy.optimize.linprog(cost, *data, (0, 1))
+    assert K.dim == n - 1
+    assert cost @ K.opt(cost) == pytest.approx(reference.fun, abs=1e-5)
