@@ -182,8 +182,8 @@ class Learner:
                     player.play_on()
                 else:
                     self._begin()
+                self._ledger.drop_all()
             self._parts.chart.action_set = next_set  # an equal set takes the old one's place
-            self._ledger.drop_all()
             return record
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -228,13 +228,14 @@ class Learner:
         parts, start, player = self._parts, self._start, copy.copy(self._player)
         memory = self._memory.state()  # a meta-update replaces its arrays, and alters none
         optima, learned, ended = self._optima, len(self._optima), len(self._history)
-        rng = self._rng.bit_generator.state
+        rng, outstanding = self._rng.bit_generator.state, self._ledger.outstanding()
         try:
             yield
         except BaseException:
             self._parts, self._start, self._player = parts, start, player
             self._optima, self._history = optima[:learned], self._history[:ended]
             self._rng.bit_generator.state = rng
+            self._ledger.reinstate(outstanding)
             self._memory = self._first_memory(parts, None)
             self._memory.restore(memory)
             raise

@@ -86,9 +86,19 @@ class Ledger:
         self._pending.clear()
         if len(self._dropped) > REMEMBERED:
             keys = list(self._dropped)
-            self._dropped = dict.fromkeys(keys[-REMEMBERED // 2 :])
             for key in keys[: -REMEMBERED // 2]:
                 self._forget(key)
+            self._dropped = dict.fromkeys(keys[-REMEMBERED // 2 :])
+
+    def outstanding(self) -> dict[int, tuple[Decision, Floats]]:
+        """What `reinstate` needs to undo a `drop_all`."""
+        return dict(self._pending)
+
+    def reinstate(self, outstanding: dict[int, tuple[Decision, Floats]]) -> None:
+        """Undo a `drop_all`, however far it got."""
+        self._pending = outstanding
+        for key in outstanding:
+            self._dropped.pop(key, None)
 
     def _forget(self, key: int) -> None:
         """Stretch the range that the id was issued from, which is the nearest one below it."""

@@ -17,6 +17,7 @@ import zoo
 
 import structbandit as sb
 from structbandit.learners import archive
+from structbandit.learners.ledger import Ledger
 from structbandit.learners.player import Player
 
 
@@ -151,6 +152,27 @@ class TestInterrupts:
             with pytest.raises(KeyboardInterrupt), Interrupter(calls):
                 learner.end_task(next_set=following)
             assert zoo.future(learner) == expected
+
+    @pytest.mark.parametrize("dropped", [False, True])
+    def test_ctrl_c_while_decisions_are_dropped_leaves_them_outstanding(
+        self, dropped, monkeypatch, tmp_path
+    ):
+        learner, drop_all = sb.MetaTsallis(sb.Simplex(3), 10, rng=0), Ledger.drop_all
+        decision = learner.ask()
+
+        def interrupted(ledger):
+            if dropped:
+                drop_all(ledger)
+            raise KeyboardInterrupt
+
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(Ledger, "drop_all", interrupted)
+            learner.end_task(next_set=sb.Simplex(5))
+        for each in (zoo.reload(learner, tmp_path / "state"), learner):
+            assert each.history == [] and each.action_set.shape == (3,)
+            assert each.tell(decision.id, 1.0) is True
+            with pytest.raises(sb.FeedbackError):
+                each.tell(decision.id, 1.0)
 
 
 class Interrupter:
