@@ -172,9 +172,8 @@ class Learner:
                 optimum = read_only(self._parts.chart.push(lesson.optimum))
                 record = self._record(lesson, optimum)
                 pooled = self._family.meta and not changing and memory.waits(player)
-                if self._family.meta and not pooled and memory.teaches(lesson, player):
-                    memory.learn(lesson, lambda other: other.study(player, self._rng), self._rng)
-                    self._optima.append(optimum)
+                if self._family.meta and not pooled:
+                    self._learn(lesson, optimum)
                 if changing:
                     self._move(parts)
                 self._history.append(record)
@@ -249,6 +248,13 @@ class Learner:
     def _begin(self) -> None:
         memory = self._memory
         self._player.begin(*memory.plan(self._rng), memory.current.prior.statistics())
+
+    def _learn(self, lesson: Lesson, optimum: Floats) -> None:
+        """The meta-update from the rounds played, if they deserve one."""
+        player, memory = self._player, self._memory
+        if memory.teaches(lesson, player):
+            memory.learn(lesson, lambda other: other.study(player, self._rng), self._rng)
+            self._optima.append(optimum)
 
     def _record(self, lesson: Lesson, optimum: Floats) -> TaskRecord:
         chart, player = self._parts.chart, self._player

@@ -38,6 +38,9 @@ class MetaLearner(Learner):
             if not losses:
                 return
             with self._all_or_nothing():
+                if self._player.task.progress.rounds:  # short tasks, pooled and not yet learned
+                    pool = self._memory.current.study(self._player, self._rng)
+                    self._learn(pool, self._parts.chart.push(pool.optimum))
                 for loss in losses:
                     lesson = self._memory.current.hear(loss, self._options.lesson_rounds, self._rng)
                     if lesson is not None:

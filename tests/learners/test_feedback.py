@@ -276,3 +276,12 @@ class TestNextSet:
         with pytest.raises(sb.InputError, match="shares no"):
             learner.end_task(next_set=zoo.get("directed"))
         assert zoo.future(learner) == zoo.future(twin)
+
+
+def test_warm_start_keeps_what_pooled_short_tasks_showed(tmp_path):
+    learner = sb.MetaTsallis(sb.Simplex(3), 1, rng=0)
+    sb.simulate(learner, np.tile([1.0, 0.0, 1.0], (150, 1, 1)))
+    learner.warm_start([[0.5, 0.5, 0.4]])
+    assert learner.recommend() == 1
+    assert learner.similarity(beta=1) == pytest.approx(np.log(2))  # two optima, one task each
+    assert zoo.future(zoo.reload(learner, tmp_path / "state")) == zoo.future(learner)
