@@ -134,7 +134,8 @@ class _Columns:
         # In a long table, a last column called "time" is the cost.
         spare = [name for name in self.free.values() if name not in _ROW_ID + _REMARKS + _CALENDAR]
         if step is None and (not names or cost is not None or len(spare) > 1):
-            step = self.take("round", _CLOCK)
+            time_may_be_cost = names and cost is None
+            step = self.take("round", (*_CLOCK[1:], "time") if time_may_be_cost else _CLOCK)
         if step is None and task is not None:
             step = self.take("round", _CALENDAR)
         elif task is None:

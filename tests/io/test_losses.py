@@ -44,6 +44,7 @@ SAVED = {
     "long, other names": "\n".join(["Day,Period,From Node,To Node,Minutes", *ROWS]),
     "long, time as cost": LONG.replace("cost", "time"),
     "long, time as round": LONG.replace("round", "time"),
+    "long, hour as round and time as cost": "\n".join(["day,hour,from,to,time", *ROWS]),
     "long, letters": LONG.replace("tail,head", "u,v"),
     "long, ids and notes": "\n".join(
         ["id,task,round,tail,head,cost,note", *(f"{i},{row},ok" for i, row in enumerate(ROWS))]
