@@ -25,14 +25,22 @@ MEASURES = {
         *("capacity", "latency", "delay"),
     )
 }
+# By a column's plain name, the words in it that make a link directed, and those that do not.
+_DIRECTIONS = {
+    "type": ({"directed"}, {"undirected"}),
+    "directed": ({"true", "yes", "1"}, {"false", "no", "0"}),
+}
+# Spreadsheets show a long number as 1.23457E+11, and save only those digits.
+_ROUNDED_ID = re.compile(r"[0-9][.,][0-9]+E\+[0-9]{2}")
 _NETWORKX_ROW = re.compile(r"([^\s,;]+)[ \t]([^\s,;]+)[ \t](\{.{0,10000}\})$", re.MULTILINE)
 
 
 def parse_edge_list(path: FilePath, text: str) -> Network:
-    """The network in a table. It is directed, unless a Gephi ``Type`` column says otherwise."""
+    """The network in a table. It is directed, unless one of its columns says otherwise."""
     if _NETWORKX_ROW.match(text.lstrip()):
         return _parse_networkx_rows(path, text)
     table = parse_table(path, text, lambda cells: end_names(cells, letters=False) is not None)
+    _check_not_a_matrix(table)
     if table.header is None and _starts_with_header(table):
         table = table.with_first_row_as_header()
     ends = named_ends(table) or unnamed_ends(table)
@@ -70,6 +78,19 @@ def _literal_attributes(text: str) -> Attributes | None:
     return typed(value) if isinstance(value, dict) else None
 
 
+def _check_not_a_matrix(table: Table) -> None:
+    """Refuse an adjacency matrix, whose first two columns would pass for the ends of links."""
+    first, *others = table.columns
+    names = table.names[1:] if table.header else [column[0] for column in others]
+    labelled = len(names) > 1 and names == list(first if table.header else first[1:])
+    square = not table.header and len(first) == len(table.columns) > 3
+    if labelled or (square and all(whole(cells[i]) == 0 for i, cells in enumerate(table.columns))):
+        raise table.header_fault(
+            "this looks like an adjacency matrix; give a row for each link, "
+            "under a header that names the columns source and target"
+        )
+
+
 def _starts_with_header(table: Table) -> bool:
     """Whether the first row is a header, in a table where numbers do not show it."""
     first = [column[0] for column in table.columns]
@@ -98,6 +119,9 @@ def _check_ids(table: Table, tails: Sequence[str], heads: Sequence[str]) -> None
         for name in pair:
             if numbered and name in odd:
                 cause = f"{shown(name)} is not a node's number; correct or remove the row"
+                raise FileFormatError(table.path, cause, line)
+            if _ROUNDED_ID.fullmatch(name):
+                cause = f"node {shown(name)} looks rounded by a spreadsheet; save the ids as text"
                 raise FileFormatError(table.path, cause, line)
             if (other := spellings.setdefault(str(whole(visible(name))), name)) != name:
                 cause = f"{other!a} and {name!a} may be one node or two"
@@ -171,9 +195,11 @@ def _number(text: str, measure: bool) -> Any:
 
 
 def _apply_directions(network: Network, table: Table) -> None:
-    """Heed a column that calls each link Directed or Undirected."""
-    for name, cells in zip(table.names, table.columns, strict=True):
-        kinds = [cell.lower() for cell in cells] if heading(name) == "type" else []
-        if "undirected" in kinds and set(kinds) <= {"directed", "undirected"}:
-            network.set_directions([kind == "directed" for kind in kinds])
+    """Heed Gephi's ``Type`` column, or GMNS's ``directed``, if it calls any link undirected."""
+    for column, name in enumerate(table.names):
+        one_way, two_way = _DIRECTIONS.get(heading(name), (set(), set()))
+        kinds = {cell.lower() for cell in table.columns[column]} if two_way else set()
+        if kinds & two_way and kinds <= {*one_way, *two_way, ""}:
+            cells = table.filled(column, f"column {shown(name)}")
+            network.set_directions([cell.lower() in one_way for cell in cells])
             return

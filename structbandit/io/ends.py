@@ -1,7 +1,9 @@
 """Which columns of a table hold the two ends of its links."""
 
+import re
 from collections.abc import Sequence
 
+from structbandit.errors import FileFormatError
 from structbandit.io.table import Table
 from structbandit.io.values import heading, listed
 
@@ -21,6 +23,7 @@ _PAIRS = [
     for form in _FORMS
     if not form.format(tail).isdigit()
 ]
+_BETWEEN_WORDS = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
 
 
 def end_names(names: Sequence[str], *, letters: bool = True) -> tuple[str, str] | None:
@@ -41,11 +44,17 @@ def named_ends(table: Table) -> tuple[int, int] | None:
 
 
 def unnamed_ends(table: Table) -> tuple[int, int]:
-    """The first two columns, or the two after a link id, if the values leave no doubt."""
+    """The first two columns, or the two after a link id, if names and values leave no doubt."""
     if len(table.columns) < 2:
         raise table.header_fault(
             "expected a network: TNTP, GraphML, GML, JSON, or a table with a row for each link"
         )
+    if pairs := _qualified_pairs(table.names):
+        # Further right, such a pair may as well be start_time and end_time.
+        leading = [pair for pair in pairs if min(pair) < 2]
+        if len(leading) != 1:
+            raise _unclear_ends(table)
+        return leading[0]
     known = {name for pair in _PAIRS for name in pair}
     half_named = [name for name in table.names if heading(name) in known and len(name) > 1]
     first, *others = table.columns
@@ -59,8 +68,28 @@ def unnamed_ends(table: Table) -> tuple[int, int]:
     doubtful = half_named or (after_id and _counts(first)) or _is_id_column(table.names[0])
     if not doubtful and (at_start or not table.header):
         return 0, 1
+    raise _unclear_ends(table)
+
+
+def _qualified_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
+    """The columns whose names differ in one word for an end, as from_stop and to_stop do."""
+    places = {
+        tuple(word.casefold() for word in _BETWEEN_WORDS.split(name[:200]) if word): i
+        for i, name in enumerate(names)
+    }
+    others = (
+        (i, (*words[:k], head, *words[k + 1 :]))
+        for words, i in places.items()
+        for k, word in enumerate(words)
+        for tail, head in _WORDS
+        if word == tail
+    )
+    return [(i, places[other]) for i, other in others if other in places]
+
+
+def _unclear_ends(table: Table) -> FileFormatError:
     found = f"the header has {listed(table.names)}" if table.header else "there is no header"
-    raise table.header_fault(
+    return table.header_fault(
         f"cannot tell which columns are a link's ends: {found}; name them source and target"
     )
 

@@ -120,7 +120,7 @@ def _parse_sheet(path: FilePath, text: str) -> _Sheet:
             continue
         cells = _fields(content)
         if cells and (sheet.rows or _is_data(cells)):
-            sheet.rows.append(Row(line, cells))
+            sheet.rows.append(Row(line, _with_gaps(content, cells, sheet.header)))
         elif not sheet.rows:
             sheet.header = cells or _fields(comment) or sheet.header
     return sheet
@@ -132,6 +132,15 @@ def _fields(content: str) -> list[str]:
         return cells
     cells = [cell.strip(",") for cell in cells if cell.strip(",")]
     return cells[0].split(",") if len(cells) == 1 else cells
+
+
+def _with_gaps(content: str, cells: list[str], header: list[str]) -> list[str]:
+    """A short row with its empty cells, if its separators show them. Else columns would shift."""
+    for separator in "\t;," if len(cells) < len(header) else "":
+        spaced = [cell.strip() for cell in content.strip("\t;, ").split(separator)]
+        if len(spaced) == len(header) and list(filter(None, spaced)) == cells:
+            return spaced
+    return cells
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -151,7 +160,11 @@ def _check_link_count(sheet: _Sheet) -> None:
 
 
 def _links(sheet: _Sheet) -> list[Link]:
-    named = _link_columns(sheet).items()
+    named = [
+        (name, i)
+        for name, i in _link_columns(sheet).items()
+        if name in LINK_COLUMNS[:3] or any(row.cells[i] for row in sheet.rows)
+    ]
     columns = {
         name: sheet.numbers(i, name) if name in _MEASURES else sheet.values(i) for name, i in named
     }

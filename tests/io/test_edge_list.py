@@ -41,6 +41,9 @@ SAVED = {
     "link ids": "LINK,A,B,weight\n0,1,2,4.5\n1,1,3,1200\n2,2,3,7.125",
     "pandas index": ",source,target,weight\n0,1,2,4.5\n1,1,3,1200\n2,2,3,7.125",
     "unknown names": "von,nach,weight\n" + BODY,
+    "stops after a line": "line,from_stop,to_stop,weight\n2,1,2,4.5\n2,1,3,1200\n1,2,3,7.125",
+    "stations, head first": "To Station,From Station,weight\n2,1,4.5\n3,1,1200\n3,2,7.125",
+    "cities, head first": "cityDestination,cityOrigin,weight\n2,1,4.5\n3,1,1200\n3,2,7.125",
     "no header": BODY,
     "no header, title": "Roads\n" + BODY,
     "no header, link ids": "a,1,2,4.5\nb,1,3,1200\nc,2,3,7.125",
@@ -98,6 +101,12 @@ def test_gephi_links_may_be_undirected(read):
     assert type(read("Source,Target,Type\n1,2,Undirected\n")) is nx.Graph
 
 
+@pytest.mark.parametrize("flags", [("FALSE", "TRUE"), ("0", "1")])
+def test_a_link_that_is_not_directed_runs_both_ways(read, flags):
+    graph = read("from_node_id,to_node_id,directed\n1,2,{}\n2,3,{}\n".format(*flags))
+    assert set(graph.edges) == {(1, 2), (2, 1), (2, 3)}
+
+
 @pytest.mark.parametrize(
     ("text", "line", "cause"),
     [
@@ -118,6 +127,12 @@ def test_gephi_links_may_be_undirected(read):
         ("to,cost\n1,2\n2,3\n", 1, "which columns are a link's ends"),
         ("0,1,2,6\n1,1,3,4\n2,2,1,6\n3,3,1,4\n", 1, "which columns are a link's ends"),
         ("von,nach\nx,y\ny,z\n", 1, "a header or a link"),
+        ("line,seq,from_stop,to_stop\n1,1,7,8\n1,2,8,9\n", 1, "which columns are a link's ends"),
+        (",A,B,C\nA,0,1,2\nB,1,0,3\nC,2,3,0\n", 1, "adjacency matrix"),
+        (",1,2,3\n1,0,1,2\n2,1,0,3\n3,2,3,0\n", 1, "adjacency matrix"),
+        ("0,1,1,0\n1,0,1,1\n1,1,0,1\n0,1,1,0\n", 1, "adjacency matrix"),
+        ("u,v\n7,8\n8,1.23457E+11\n", 3, "rounded by a spreadsheet"),
+        ("Source,Target,Type\n1,2,Undirected\n2,3,\n", 3, "'Type' is empty"),
         (BODY + CLEAN, 1, "above the header"),
         ("source,target\n", 1, "no rows"),
         ("Just some\nwords\nhere\n", 1, "expected"),

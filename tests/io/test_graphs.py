@@ -268,3 +268,15 @@ def test_public_networks(name, kind, nodes, links, has_map):
     graph = sb.read_graph(DATA / name)
     assert (type(graph), len(graph), graph.number_of_edges()) == (kind, nodes, links)
     assert ("x" in next(iter(graph.nodes.values()))) == has_map
+
+
+@pytest.mark.parametrize("separator", ["\t", ";"])
+def test_an_empty_tntp_column_does_not_shift_the_others(tmp_path, separator):
+    path = tmp_path / "roads_net.tntp"
+    header = "~ init_node term_node capacity length free_flow_time b power speed toll ;\n"
+    path.write_text(header + "1,2,900,5,6,0.15,4,,7,;".replace(",", separator))
+    link = {"capacity": 900, "length": 5, "free_flow_time": 6, "b": 0.15, "power": 4, "toll": 7}
+    assert sb.read_graph(path)[1][2] == link
+    path.write_text(header + "1,2,900,,6,0.15,4,50,7,;".replace(",", separator))
+    with pytest.raises(FileFormatError, match="line 2: length is empty"):
+        sb.read_graph(path)
