@@ -93,3 +93,16 @@ def test_only_a_sweep_is_joined_by_lines():
     for environments, panels in [(sweep, 1), ([*sweep[:2], sb.studies.Drift()], 3)]:
         study = small_study("centre", environments, tasks=1, rounds=1, seeds=1)
         assert len(study.figures()["mean-regret"].axes) == panels
+
+
+def test_a_band_that_passes_zero_reaches_the_foot_of_a_log_axis():
+    def scaled(action_set, task, rng):
+        return np.tile([1, 0, 2, 397], (30, 1)) * rng.uniform(0.3, 3)
+
+    study = small_study({"one": FirstArm, "centre": "centre"}, scaled, tasks=3, seeds=2)
+    axes = study.figures()["regret-by-task"].axes[1]
+    corners = np.vstack([band.get_paths()[0].vertices for band in axes.collections])
+    below = corners[corners[:, 1] < 0]
+    assert axes.get_yscale() == "log" and len(below)
+    assert (axes.transData.transform(below)[:, 1] < axes.bbox.y0).all()
+    assert np.isfinite(axes.transData.transform(below)).all()

@@ -62,7 +62,7 @@ def _draw_flow(axes: Axes, network: NetworkMap, flow: list[float]) -> None:
 def _draw_nodes(axes: Axes, network: NetworkMap) -> None:
     ends = {network.source: ("source", "o", GREEN), network.target: ("target", "s", RED)}
     for node, (label, marker, colour) in ends.items():
-        look = {"markersize": 8, "markeredgecolor": "white", "zorder": 5}
+        look = {"markersize": 8, "markeredgecolor": "white", "zorder": 7}
         axes.plot(*network.positions[node], marker, color=colour, gid=label, **look)  # type: ignore[arg-type]
     few = len(network.names) <= _MAX_NAMED_NODES
     if few:
@@ -77,5 +77,5 @@ def _draw_nodes(axes: Axes, network: NetworkMap) -> None:
             fontsize=8.5 if node in ends else 6.5,
             fontweight="bold" if node in ends else "normal",
             path_effects=halo,
-            zorder=6,
+            zorder=6 if node in ends else 5,
         )

@@ -102,7 +102,7 @@ def fit_regret_axis(axes: Axes, curves: list[Floats]) -> None:
 
 def log_axis(axes: Axes) -> None:
     """A logarithmic vertical axis with plain numbers, at 1, 2 and 5 where there is room."""
-    axes.set_yscale("log", nonpositive="mask")
+    axes.set_yscale("log", nonpositive="clip")
     low, high = axes.get_ylim()
     axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
     axes.yaxis.set_major_formatter(ticker.FuncFormatter(_plain))
