@@ -10,7 +10,7 @@ from typing import Any
 from structbandit.errors import FileFormatError, InputError
 from structbandit.sets.base import ActionSet
 from structbandit.studies.names import lookup
-from structbandit.studies.networks import missing_file
+from structbandit.studies.networks import find_file
 
 
 def load_set(reference: str, folder: Path, arguments: dict[str, Any]) -> ActionSet:
@@ -18,9 +18,9 @@ def load_set(reference: str, folder: Path, arguments: dict[str, Any]) -> ActionS
     file, _, name = reference.rpartition(":")
     if not file or not name.strip().isidentifier():
         raise InputError(f"name a set as FILE.py:NAME, not as {reference!r}")
-    path = folder / Path(file).expanduser()
+    path = find_file(file, folder)
     if not path.is_file():
-        raise InputError(missing_file(path))
+        raise InputError(f"{path} is not a file")
     scope = _run_users_code(path, lambda: runpy.run_path(str(path)))
     name = name.strip()
     if name not in scope:

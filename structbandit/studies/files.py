@@ -16,7 +16,7 @@ from structbandit.studies import environments, schema
 from structbandit.studies.design import Case, Design, numbered, seed_list
 from structbandit.studies.file_sets import ChosenSet, chosen_sets
 from structbandit.studies.names import folded, lookup
-from structbandit.studies.networks import link_values, missing_file
+from structbandit.studies.networks import find_file, link_values
 from structbandit.studies.roster import Named, usual_learners
 
 USUAL_TASKS, USUAL_ROUNDS = 20, 500
@@ -49,8 +49,7 @@ _HINTS = {
 
 def read_study(path: Path, overrides: dict[str, Any]) -> Design:
     """The design in a TOML file. Files that it names are found from its own folder."""
-    if not path.exists():
-        raise InputError(missing_file(path))
+    path = find_file(path)
     table = _parse_toml(path, read_text(path))
     try:
         return design_of(table, path.parent, overrides, title=path.stem)
@@ -115,7 +114,7 @@ def _learner(entry: dict[str, Any]) -> tuple[str, Named]:
     if "kind" not in options:
         raise InputError('a learner needs a kind, such as kind = "meta"')
     kind = options.pop("kind")
-    learner = Named(kind, {key: _number_if_text(value) for key, value in options.items()})
+    learner = Named(kind, {key: _unquoted(value) for key, value in options.items()})
     return str(name or learner.kind), learner
 
 
@@ -146,11 +145,9 @@ def _case(
     kind = table.get("kind") or _usual_kind(chosen, table)
     with _within(f"environment {kind}"):
         if kind == "replay":
-            costs = folder / schema.parsed(schema.ReplaySection, table | {"kind": kind}).costs
-            if not costs.expanduser().exists():
-                raise InputError(missing_file(costs))
+            costs = schema.parsed(schema.ReplaySection, table | {"kind": kind}).costs
             environment = environments.Replay(
-                read_losses(costs, chosen.action_set), stretch=stretch
+                read_losses(find_file(costs, folder), chosen.action_set), stretch=stretch
             )
         else:
             environment = _environment(kind, table, chosen)
@@ -170,7 +167,7 @@ def _environment(kind: str, table: dict[str, Any], chosen: ChosenSet) -> Any:
     valid = [name for name in inspect.signature(cls).parameters if name != "graph"]
     options = schema.with_known_keys(table, [*valid, "kind", "name"])
     options = {key: value for key, value in options.items() if key in valid}
-    options = {key: _number_if_text(value) for key, value in options.items()}
+    options = {key: _unquoted(value) for key, value in options.items()}
     if cls is not environments.Congestion:
         return cls(**options)
     if chosen.graph is None:
@@ -182,11 +179,14 @@ def _snake_case(table: dict[str, Any]) -> dict[str, Any]:
     return schema.with_known_keys(table, list({key.lower().replace("-", "_") for key in table}))
 
 
-def _number_if_text(value: Any) -> Any:
-    for kind in (int, float) if isinstance(value, str) else ():
+def _unquoted(value: Any) -> Any:
+    """The number or truth value that a text spells; anything else as it is."""
+    if not isinstance(value, str):
+        return value
+    for kind in (int, float):
         with contextlib.suppress(ValueError):
             return kind(value)
-    return value
+    return {"true": True, "false": False}.get(value.lower(), value)
 
 
 def _check_cases(cases: int) -> None:

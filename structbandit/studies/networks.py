@@ -1,5 +1,6 @@
 """Networks, nodes and link attributes, from the names that users type."""
 
+import contextlib
 import importlib.resources
 import numbers
 import re
@@ -17,7 +18,10 @@ from structbandit.studies.names import folded, lookup, unknown
 
 HOPS = "hops"
 # Attributes that measure a link, best first. A unit may follow, as in "Length (m)" or "time_s".
-_USUAL_WEIGHTS = "freeflowtime traveltime weight cost time latency delay dist distance length"
+_USUAL_WEIGHTS = (
+    "freeflowtime traveltime weight cost time duration minutes seconds hours latency delay "
+    "dist distance length km miles"
+)
 _UNIT = re.compile(r"[(\[].*|[_ ](m?s|sec|seconds|min|minutes|hr?|hours|k?m|mi|miles)$", re.I)
 _NAMES = ("name", "label")  # the attributes that call a node by something other than its id
 _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
@@ -25,20 +29,31 @@ _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
 
 def open_network(name: str, folder: Path = Path()) -> Any:
     """The graph in a file, found from `folder`, or else the topohub network of that name."""
-    path = folder / Path(name).expanduser()
-    if not path.exists() and name.partition("/")[0].casefold() in _TOPOHUB_GROUPS:
-        return _from_topohub(name)
-    if not path.exists():
-        hint = "; a topohub name looks like sndlib/geant" if not path.suffix else ""
-        raise InputError(missing_file(path) + hint)
+    try:
+        path = find_file(name, folder)
+    except InputError as error:
+        if name.partition("/")[0].casefold() in _TOPOHUB_GROUPS:
+            return _from_topohub(name)
+        hint = "" if Path(name).suffix else " (a topohub name looks like sndlib/geant)"
+        raise InputError(f"{error}{hint}") from None
     return read_graph(path)
 
 
-def missing_file(path: Path) -> str:
-    """The message for a file that does not exist, with the nearest name beside it."""
-    beside = sorted(each.name for each in path.parent.glob("*") if each.suffix == path.suffix)
-    message = unknown(path.name, beside, "file")
-    return f"{path.parent}: {message}" if "did you mean" in message else f"there is no file {path}"
+def find_file(name: str | Path, folder: Path = Path()) -> Path:
+    """The file of that name, found from `folder`. If there is none, the error names the nearest."""
+    path = Path(name)
+    with contextlib.suppress(RuntimeError):  # "~old.csv" names no user's home
+        path = path.expanduser()
+    path = folder / path
+    try:
+        if path.exists():
+            return path
+        beside = sorted(each.name for each in path.parent.glob("*") if each.suffix == path.suffix)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if "did you mean" not in (message := unknown(path.name, beside, "file")):
+        raise InputError(f"there is no file {path}")
+    raise InputError(message if path.parent == Path() else f"{path.parent}: {message}")
 
 
 def grid_network(size: int) -> Any:

@@ -32,7 +32,12 @@ class Store:
     """The folder of one study."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder).expanduser()
+        try:
+            self.folder = Path(folder).expanduser()
+            (self.folder / SETTINGS).exists()  # fails if the name is bad, or access is denied
+        except (OSError, RuntimeError) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"cannot use the folder {folder}: {cause}") from None
 
     def prepare(self) -> None:
         """Make the folder, unless that would overwrite files that no study wrote."""

@@ -140,3 +140,24 @@ def test_nodes_that_differ_only_in_case_get_a_warning(tmp_path, caplog):
     (tmp_path / "links.csv").write_text("from,to\nHome,Work\nhome,Park\n")
     assert len(open_network("links.csv", tmp_path)) == 4
     assert "both 'Home' and 'home'" in caplog.text
+
+
+def test_costs_may_lie_in_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    np.save(tmp_path / "costs.npy", np.ones((4, 7, 3)))
+    found = design(tmp_path, 'set = {kind = "ball", dim = 3}\nenvironment.costs = "~/costs.npy"')
+    assert (found.tasks, found.rounds) == (4, 7)
+
+
+@pytest.mark.parametrize("name", ["Minutes", "duration_s", "km"])
+def test_a_column_named_after_its_unit_is_the_weight(name):
+    assert find_weight(nx.DiGraph([(1, 2, {"lanes": 2, name: 4.5})]), None) == name
+
+
+def test_false_in_quotes_is_false(tmp_path):
+    text = CLEAN.replace('"centre"', '{kind = "thompson", carry = "False"}')
+    restarted, quoted = run(design(tmp_path, text)).summary().regret[:2]
+    assert quoted == restarted
+    with pytest.raises(InputError, match="carry must be true or false, not 'no'"):
+        run(design(tmp_path, text.replace("False", "no")))

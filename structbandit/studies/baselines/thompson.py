@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from structbandit.errors import LimitError
+from structbandit.errors import InputError, LimitError
 from structbandit.kernels.jit import Floats
 from structbandit.learners.records import TaskRecord
 from structbandit.sets.ball import Ball
@@ -65,6 +65,8 @@ class Thompson(Baseline):
         scale, usual = _prior_shape(action_set)
         self._varying = np.flatnonzero(scale)
         self._scale = scale[self._varying]
+        if carry not in (True, False):
+            raise InputError(f"carry must be true or false, not {carry!r}")
         belief = CarriedBelief if carry else FreshBelief
         self._belief = belief(usual[self._varying] / self._scale, _leeway(action_set, scale))
         cheap = is_discrete(action_set) or isinstance(action_set, Ball)
