@@ -8,26 +8,46 @@ first year sets the risk limit, and each later year is a task. Trading is taken 
 """
 
 import argparse
+from itertools import chain
 from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
-import pandas as pd
 import scipy.io
 from numpy.typing import NDArray
 
 import structbandit as sb
+from structbandit.errors import FileFormatError
+from structbandit.io import read_text
+from structbandit.io.numerals import Numerals, is_numeral
+from structbandit.io.table import parse_table
 
 DAYS, SEEDS = 250, 10
 LEVERAGE, RISK = 1.6, 1.5  # the gross position, and the volatility over that of equal weights
 
 
+def read_relatives(path: Path) -> NDArray[np.float64]:
+    """A CSV file's assets. Columns of text, and a first one that counts the days, are left out."""
+    table = parse_table(path, read_text(path), is_header=lambda _: False)
+    if table.header is None and all(cells[0].isdigit() for cells in table.columns[1:]):
+        table = table.with_first_row_as_header()
+    numerals = Numerals.infer(path, chain(*table.columns), table.separator)
+    columns = [
+        numerals.column(cells, table.lines, f"column {name or i + 1}")
+        for i, (name, cells) in enumerate(zip(table.names, table.columns, strict=True))
+        if any(map(is_numeral, cells)) or not any(cells)
+    ]
+    if columns and (np.diff(columns[0]) >= 1).all():
+        del columns[0]
+    return np.reshape(columns, (-1, len(table.lines))).T
+
+
 def read_years(path: Path) -> NDArray[np.float64]:
-    """Returns by year, day and asset. Columns of text, such as dates, are passed over."""
+    """Returns by year, day and asset."""
     if path.suffix.lower() == ".mat":
         relatives = scipy.io.loadmat(str(path)).get("data", np.empty((0, 0)))
     else:
-        relatives = pd.read_csv(path).select_dtypes("number").to_numpy(float)
+        relatives = read_relatives(path)
     days, assets = relatives.shape
     if days < 2 * DAYS or assets < 2:
         raise ValueError(f"{2 * DAYS} days of 2 assets are needed, not {days} of {assets}")
@@ -48,6 +68,8 @@ def main() -> None:
     path = parser.parse_args().relatives
     try:
         first, *years = read_years(path)
+    except FileFormatError as error:
+        parser.error(str(error))
     except (OSError, ValueError, scipy.io.matlab.MatReadError) as error:
         parser.error(f"{path}: {error}")
     K = allowed_portfolios(first)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -59,6 +60,20 @@ def test_the_portfolio_refuses_prices_in_place_of_relatives(tmp_path):
     with pytest.raises(subprocess.CalledProcessError) as caught:
         output_of("portfolio.py", tmp_path / "prices.csv")
     assert caught.value.returncode == 2 and "price relatives" in caught.value.stderr
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"sep": ";", "decimal": ","}, {"sep": "\t"}, {"header": False, "index": False}]
+)
+def test_the_portfolio_reads_every_asset_or_names_the_fault(tmp_path, options):
+    read_years = runpy.run_path(str(ROOT / "examples/portfolio.py"))["read_years"]
+    relatives = np.random.default_rng(0).normal(1, 0.01, (500, 3)).round(4)
+    text = pd.DataFrame(relatives, columns=list("ABC")).to_csv(**options)
+    (tmp_path / "prices.csv").write_text("Price relatives\n" + text)
+    assert read_years(tmp_path / "prices.csv").reshape(500, 3) == pytest.approx(relatives - 1)
+    (tmp_path / "prices.csv").write_text(re.sub(r"\d[.,]\d+\s*$", "#DIV/0!", text))
+    with pytest.raises(ValueError, match=r"line 50[01]: column [C3] is '#DIV/0!'"):
+        read_years(tmp_path / "prices.csv")
 
 
 def test_no_example_is_left_out():
