@@ -17,7 +17,8 @@ import scipy.io
 from numpy.typing import NDArray
 
 import structbandit as sb
-from structbandit.errors import FileFormatError
+
+# Internal, and only for reading CSV as spreadsheets save it. Your own script may use any reader.
 from structbandit.io import read_text
 from structbandit.io.numerals import Numerals, is_numeral
 from structbandit.io.table import parse_table
@@ -68,7 +69,7 @@ def main() -> None:
     path = parser.parse_args().relatives
     try:
         first, *years = read_years(path)
-    except FileFormatError as error:
+    except sb.FileFormatError as error:
         parser.error(str(error))
     except (OSError, ValueError, scipy.io.matlab.MatReadError) as error:
         parser.error(f"{path}: {error}")
