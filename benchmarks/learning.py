@@ -14,7 +14,7 @@ from markdown_table import row, table, table_head
 from scipy.stats import gmean
 
 import structbandit as sb
-from structbandit.learners import learner, memory, presets
+from structbandit.learners import learner, memory, presets, regression
 from structbandit.learners.algorithm1 import Algorithm1
 from structbandit.learners.tuners import leader
 from structbandit.studies.networks import grid_network
@@ -56,6 +56,7 @@ def dikin(parts: presets.Parts) -> dict[str, object]:
 
 REMOVALS: dict[str, Patch] = {
     "forecast": in_manner(lambda _: {"baseline": 0.0, "lookahead": 0.0}),
+    "trend": mock.patch.object(regression, "TREND_ODDS", 0.0),
     "look ahead": in_manner(lambda _: {"lookahead": 0.0}),
     "patience": in_manner(lambda _: {"patience": 0.0}),
     "chords": in_manner(dikin),

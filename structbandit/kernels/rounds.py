@@ -14,7 +14,8 @@ from structbandit.kernels.statistics import Statistics
 MOST_TEMPERED = 0.05
 # After this many losses, one that lies further outside their range than `CLIP_RANGES` times its
 # width is clipped: the first such to the range itself, later ones to that margin. So a real change
-# of scale widens the range fivefold a round, and soon passes.
+# of scale widens the range fivefold a round, and soon passes. The width is at least `Pace.span`,
+# because a learner that starts at the optimum has not seen what the poor actions cost.
 CLIP_AFTER = 8
 CLIP_RANGES = 4.0
 
@@ -36,9 +37,11 @@ class Pace:
     patience: float  # after this many rounds it looks half as far ahead as that
     horizon: float  # and it never counts more rounds than this, so a wrong forecast is outgrown
     curiosity: float  # from 0 to 1: how keenly untried arms are sought when losses are near exact
+    lingering: float  # the share of that interest which an arm or link keeps after each try
     optimism: float  # a rare arm's surplus, in the forecast's root mean squared errors
     temperance: float  # an importance weight is at most the rounds so far, over this
     beta: float  # the Tsallis parameter by which arms are judged rare
+    span: float  # about how far apart the actions' losses were in earlier tasks
     least_loss: float  # the range of valid losses
     most_loss: float
 
@@ -109,7 +112,8 @@ def update(geometry: Geometry, statistics: Statistics, task: Descent, told: floa
     if pace.forecasting:
         forecast.observe(draw.action, loss)
         for step in range(draw.outcome.length):  # a loss too good to believe earns another try
-            forecast.untried[int(draw.path[step])] = told < loss
+            tried = int(draw.path[step])
+            forecast.untried[tried] = max(pace.lingering * forecast.untried[tried], told < loss)
         _advise(task)
     _look_ahead(task)
     geometry.step(task.work, progress.step_size, pace.exact)
@@ -145,9 +149,10 @@ def _admit(pace: Pace, progress: Progress, loss: float) -> float:
     progress.paid += loss
     if progress.rounds == 0:
         progress.first_loss = progress.lowest = progress.highest = loss
-    margin = CLIP_RANGES * (progress.highest - progress.lowest)
+    width = progress.highest - progress.lowest
+    margin = CLIP_RANGES * max(width, pace.span)
     wild = not progress.lowest - margin <= loss <= progress.highest + margin
-    if wild and pace.forecasting and progress.rounds >= CLIP_AFTER and margin > 0:
+    if wild and pace.forecasting and progress.rounds >= CLIP_AFTER and width > 0:
         margin = margin if progress.clipped else 0.0
         loss = min(max(loss, progress.lowest - margin), progress.highest + margin)
         progress.clipped += 1

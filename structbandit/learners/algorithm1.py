@@ -43,9 +43,10 @@ class Algorithm1:
         self.mean_optimum, self._weight = start, 0.0  # a start only stands in for the mean
         self.recent_losses: deque[Floats] = deque(maxlen=CARRIED_TASKS)
 
-    def plan(self, rng: np.random.Generator) -> tuple[Setting, Floats]:
+    def plan(self, rng: np.random.Generator, least_eps: float = 0.0) -> tuple[Setting, Floats]:
         """The next task's setting and start."""
         setting = self.tuner.choose(rng)
+        setting = setting._replace(eps=max(setting.eps, least_eps))
         center = self.chart.center(setting.beta)
         if self.mean_optimum is None:
             return setting, center

@@ -14,7 +14,7 @@ from structbandit.kernels.jit import Floats
 from structbandit.learners import archive, stored_sets
 from structbandit.learners.arguments import Seed, as_closed, as_loss, as_point, own_generator
 from structbandit.learners.ledger import Ledger
-from structbandit.learners.memory import Memory, translator
+from structbandit.learners.memory import Memory, sources
 from structbandit.learners.options import Options
 from structbandit.learners.player import Player
 from structbandit.learners.presets import Family, Parts, assemble
@@ -247,7 +247,7 @@ class Learner:
 
     def _begin(self) -> None:
         memory = self._memory
-        self._player.begin(*memory.plan(self._rng), memory.current.prior.statistics())
+        self._player.begin(*memory.plan(self._rng), memory.current.prior)
 
     def _learn(self, lesson: Lesson, optimum: Floats) -> None:
         """The meta-update from the rounds played, if they deserve one."""
@@ -274,7 +274,7 @@ class Learner:
     def _parts_for(self, action_set: Any) -> Parts:
         parts = assemble(action_set, self._family, self._options, has_start=False)
         if self._family.meta:
-            translator(self.action_set, action_set)
+            sources(self.action_set, action_set)
         return parts
 
     def _move(self, parts: Parts) -> None:
@@ -320,7 +320,7 @@ class Learner:
         self._memory = self._first_memory(parts, None)
         self._memory.restore(state["memory"])
         self._player = player = self._new_player(parts)
-        player.restore(state["player"], self._memory.current.prior.statistics())
+        player.restore(state["player"], self._memory.current.prior)
         self._ledger = Ledger(self._rng)
         self._ledger.restore(state["ledger"])
         for entry in state["ledger"]["pending"]:

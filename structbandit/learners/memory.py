@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from structbandit.errors import InputError
-from structbandit.kernels.jit import Floats
+from structbandit.kernels.jit import Floats, Ints
 from structbandit.learners.algorithm1 import Algorithm1
 from structbandit.learners.charts import BARRIER
 from structbandit.learners.options import SHORT_TASK, Options
 from structbandit.learners.player import Player
 from structbandit.learners.presets import Parts
+from structbandit.learners.regression import ROUNDING
 from structbandit.learners.tuners import Lesson, Setting
 from structbandit.sets.base import ActionSet
 
@@ -28,6 +29,8 @@ WINDOW, SETTLED, DEVIATIONS = 12, 3, 5.0
 LEAST_MISS, LEAST_RISE = 0.25, 0.5
 # A gain of this many posterior standard deviations is sure.
 SURE = 4.0
+# The least offset on a set with new coordinates. From the old optimum they would go untried.
+NEWCOMER_OFFSET = 1.0
 
 
 class Reading(NamedTuple):
@@ -51,13 +54,13 @@ class Memory:
     def __init__(self, parts: Parts, options: Options, start: Floats | None = None) -> None:
         self._parts, self._options = parts, options
         self.current = Algorithm1(parts, options.forget, start)
-        self._doubting = False
+        self._doubting, self._least_eps = False, 0.0
         self._misses: list[float] = []
         self._levels: list[float] = []
 
     def plan(self, rng: np.random.Generator) -> tuple[Setting, Floats]:
         """The next task's setting and start."""
-        return (self._blank() if self._doubting else self.current).plan(rng)
+        return (self._blank() if self._doubting else self.current).plan(rng, self._least_eps)
 
     def waits(self, player: Player) -> bool:
         """Whether a task that is ending is to be pooled with the next."""
@@ -75,8 +78,9 @@ class Memory:
         sample = self.current.prior.sample(player.statistics)
         mean = progress.first_loss + sample.mean_loss
         furthest = max(progress.highest - mean, mean - progress.lowest)
-        wild = furthest**2 > WILD_SHARE * sample.rounds * sample.spread**2
-        return lesson.stability > 0 and not (wild and lesson.rounds >= ENOUGH_ROUNDS)
+        wild = furthest**2 > WILD_SHARE * (sample.rounds - 1) * sample.spread**2
+        varied = lesson.stability > 0 and sample.spread > ROUNDING * abs(mean)
+        return varied and not (wild and lesson.rounds >= SHORT_TASK)
 
     def learn(
         self,
@@ -86,7 +90,7 @@ class Memory:
     ) -> None:
         """The meta-update. `restudy` gives the lesson as another memory would have drawn it."""
         reading, doubted = self._read(lesson), self._doubting
-        self._doubting = False
+        self._doubting, self._least_eps = False, 0.0
         if reading is not None:
             missed = _stands_out(reading.miss, self._misses, LEAST_MISS)
             if missed and doubted:
@@ -103,18 +107,18 @@ class Memory:
 
     def moved(self, parts: Parts, rng: np.random.Generator) -> tuple["Memory", list[Lesson]]:
         """This memory on another set, with the lessons that the latest tasks hold there."""
-        translate = translator(self._parts.chart.action_set, parts.chart.action_set)
+        source = sources(self._parts.chart.action_set, parts.chart.action_set)
         memory = Memory(parts, self._options)
-        memory._misses, memory._levels, memory._doubting = (
-            self._misses,
-            self._levels,
-            self._doubting,
-        )
+        memory._misses, memory._levels = self._misses, self._levels
+        memory._doubting = self._doubting
+        grown = source.min() < 0 and parts.regress
+        memory._least_eps = NEWCOMER_OFFSET if grown else self._least_eps
         old, new = self.current, memory.current
         # A grid can depend on the set's size; scores on another grid mean nothing.
         with contextlib.suppress(ValueError):
             new.tuner.restore(old.tuner.state())
-        losses = [translate(loss) for loss in old.recent_losses]
+        # A new coordinate gets the mean loss.
+        losses = [np.append(loss, loss.mean())[source] for loss in old.recent_losses]
         heard = [new.hear(loss, self._options.lesson_rounds, rng) for loss in losses]
         lessons = [lesson for lesson in heard if lesson is not None]
         for lesson in lessons:
@@ -130,13 +134,14 @@ class Memory:
             "misses": self._misses,
             "levels": self._levels,
             "doubting": self._doubting,
+            "least_eps": self._least_eps,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.current.restore(state["current"])
         self._misses = [float(miss) for miss in state["misses"]]
         self._levels = [float(level) for level in state["levels"]]
-        self._doubting = bool(state["doubting"])
+        self._doubting, self._least_eps = bool(state["doubting"]), float(state["least_eps"])
 
     def _blank(self) -> Algorithm1:
         return Algorithm1(self._parts, self._options.forget)
@@ -163,12 +168,12 @@ def _stands_out(value: float, earlier: list[float], margin: float) -> bool:
     return value > usual + max(DEVIATIONS * deviation, margin)
 
 
-def translator(old: ActionSet, new: ActionSet) -> Callable[[Floats], Floats]:
-    """Takes flat losses on one set to another, by label. A new coordinate gets the mean loss."""
+def sources(old: ActionSet, new: ActionSet) -> Ints:
+    """For each flat coordinate of the new set, the old one with its label, or -1."""
     matrices = len(old.shape) > 1 or len(new.shape) > 1
     before, after = (list(np.ndindex(K.shape)) if matrices else K._labels() for K in (old, new))
     position = {label: i for i, label in enumerate(before)}
     source = np.array([position.get(label, -1) for label in after])
     if source.max() < 0:
         raise InputError("next_set shares no coordinate, arm or link with the current set")
-    return lambda loss: np.append(loss, loss.mean())[source]
+    return source

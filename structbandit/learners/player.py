@@ -12,8 +12,8 @@ from structbandit.kernels.forecast import new_forecast
 from structbandit.kernels.geometry import start_at
 from structbandit.kernels.jit import Floats, floats, scalars
 from structbandit.kernels.rounds import Descent, Noise, Pace, Progress
-from structbandit.kernels.statistics import Statistics
 from structbandit.learners.charts.base import BLOCK_WORK, Chart
+from structbandit.learners.regression import Prior
 from structbandit.learners.state import fields_of, overwrite, set_fields
 from structbandit.learners.tuners import Setting
 
@@ -30,10 +30,12 @@ class Manner(NamedTuple):
     loss_range: tuple[float, float]
     # Directions need only be isotropic, and uniform coordinates are several times faster to draw.
     gaussian: bool = True
-    # See `Pace`.
+    # See `Forecast` and `Pace`.
+    fading: float = 0.0
     lookahead: float = 0.0
     patience: float = 0.0
     horizon: float = np.inf
+    lingering: float = 0.0
     optimism: float = 0.0
     temperance: float = 0.0
 
@@ -82,16 +84,16 @@ class Player:
         self.noise = NoiseStream(rng, manner, chart.work)
         self._draw = new_draw(chart.width, chart.size, chart.depth)
 
-    def begin(self, setting: Setting, start: Floats, statistics: Statistics) -> None:
+    def begin(self, setting: Setting, start: Floats, prior: Prior) -> None:
         """Start a task at x₁ = `start`, with new buffers: a shallow copy keeps the last task."""
         chart, manner = self._chart, self._manner
         for name in ("_propose", "_update"):  # they are bound to the last task's parts
             vars(self).pop(name, None)
-        self.setting, self.statistics = setting, statistics
+        self.setting, self.statistics = setting, prior.statistics()
         self.geometry = chart.geometry(setting.beta)
         chart.run(start_at)(self.geometry, floats(start))
         records = scalars(Pace), scalars(Progress), scalars(Guide)
-        forecast = new_forecast(chart.width, chart.link, 1 / chart.extent)
+        forecast = new_forecast(chart.link, 1 / chart.extent, manner.fading, prior.trend)
         vectors = np.zeros(chart.size), np.zeros(chart.size)
         self.task = task = Descent(*records, forecast, *vectors, self._draw)
         task.guide.baseline = manner.baseline or 0.0
@@ -101,6 +103,7 @@ class Player:
             "forecasting": manner.baseline is None,
             "curiosity": 1 - 1 / (1 + setting.eps) if manner.lookahead and chart.depth else 0,
             "beta": setting.beta or 0.5,
+            "span": prior.span,
             "least_loss": least_loss,
             "most_loss": most_loss,
         }
@@ -167,15 +170,15 @@ class Player:
             "noise": self.noise.state(),
         }
 
-    def restore(self, state: dict[str, Any], statistics: Statistics) -> None:
+    def restore(self, state: dict[str, Any], prior: Prior) -> None:
         setting = Setting(**{name: float(value) for name, value in state["setting"].items()})
-        self.begin(setting, self._chart.center(setting.beta), statistics)
+        self.begin(setting, self._chart.center(setting.beta), prior)
         for name, record in self._records.items():
             set_fields(record, state[name])
         overwrite(self.task.forecast.state, state["forecast"])
         overwrite({"total": self.task.total}, state)
         overwrite(self.geometry.state, state["geometry"])
-        overwrite(statistics.state, state["statistics"])
+        overwrite(self.statistics.state, state["statistics"])
         self.noise.restore(state["noise"])
 
     @property

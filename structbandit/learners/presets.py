@@ -26,16 +26,28 @@ from structbandit.sets.flow import FlowPolytope
 # The first task's step size comes from the divergence to this many extreme points, at this offset.
 RADIUS_SAMPLES, RADIUS_OFFSET = 4, 0.03
 # See `Pace`. A neglected arm is tried again only if it seems worse by less than
-# OPTIMISM / (1 + LOOKAHEAD) errors: a lower ratio pays while losses are steady, and costs more
+# OPTIMISM / (1 + lookahead) errors: a lower ratio pays while losses are steady, and costs more
 # when they switch.
-LOOKAHEAD, OPTIMISM, TEMPERANCE = 4.0, 4.0, 3.0
-# Chords neglect no direction, so on sets of points it is safe to look further.
-LOOKAHEAD_ON_POINTS = 8.0
-# Rounds for each dimension before the forecast is half trusted. With exact losses it would
-# otherwise settle on the best arm so far before it has tried the rest.
-PATIENCE = 3.0
-# Rounds for each dimension beyond which a longer run adds little to the look ahead.
-HORIZON = 300.0
+OPTIMISM, TEMPERANCE = 4.0, 3.0
+
+
+class Reliance(NamedTuple):
+    """How far a learner relies on its forecast. See `Forecast` and `Pace`."""
+
+    lookahead: float
+    patience: float  # this and the horizon are in rounds for each dimension
+    horizon: float
+    fading: float
+    lingering: float = 0.0
+
+
+ON_ARMS = Reliance(lookahead=4.0, patience=3.0, horizon=300.0, fading=2.0)
+# A route tries many links at once, but cannot tell them apart by one loss. With a longer horizon,
+# a stale forecast would keep the learner off links that have become good.
+ON_ROUTES = Reliance(lookahead=8.0, patience=1.0, horizon=50.0, fading=1.0, lingering=0.5)
+# Chords neglect no direction, so it is safe to look further. But near a corner they show little,
+# and a forecast that faded as fast as on arms would drift until the point left the optimum.
+ON_POINTS = Reliance(lookahead=16.0, patience=1.0, horizon=100.0, fading=0.5)
 
 
 class Family(NamedTuple):
@@ -97,12 +109,14 @@ def _adaptive(chart: Chart, family: Family, options: Options, has_start: bool) -
     exact = bool(options.exploration or options.step_size)
     manner = Manner(explorer, exact, baseline, options.loss_range or (-MAX_LOSS, MAX_LOSS))
     if baseline is None:
-        lookahead = LOOKAHEAD if chart.depth else LOOKAHEAD_ON_POINTS
+        reliance = {0: ON_POINTS, 1: ON_ARMS}.get(chart.depth, ON_ROUTES)
         manner = manner._replace(
             gaussian=False,
-            lookahead=0.0 if options.step_size else lookahead,
-            patience=PATIENCE * chart.dim,
-            horizon=HORIZON * max(chart.dim, 1),
+            fading=reliance.fading,
+            lookahead=0.0 if options.step_size else reliance.lookahead,
+            patience=reliance.patience * chart.dim,
+            horizon=reliance.horizon * max(chart.dim, 1),
+            lingering=reliance.lingering,
             optimism=OPTIMISM,
             temperance=TEMPERANCE,
         )

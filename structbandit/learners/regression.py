@@ -29,8 +29,12 @@ MIN_UNIT_ROUNDS = 10
 AMPLITUDE = 0.5
 # The least noise variance, as a share of the losses' variance: it keeps exact losses solvable.
 MIN_NOISE = 1e-8
-# This share of a matrix's trace may be rounding error.
+# This share of a matrix's trace, or of the level of losses, may be rounding error.
 ROUNDING = 1e-13
+# Losses that spread less than this count as equal: variances would underflow.
+LEAST_SPREAD = 1e-140
+# The weight of the usual cost in the forecast's prior, against that of all other directions.
+TREND_ODDS = 0.5
 
 
 class Sample(NamedTuple):
@@ -80,15 +84,27 @@ class Prior(ABC):
     def sample(self, statistics: Any) -> Sample: ...
 
     @abstractmethod
-    def _misfit(self, statistics: Any, sample: Sample) -> float:
-        """The variance of the losses about what the prior, as it stands, predicts."""
+    def _excess(self, statistics: Any, sample: Sample) -> float:
+        """The losses' variance, over what the prior as it stands expects of the actions played."""
 
     @abstractmethod
     def _fit(self, statistics: Any, sample: Sample, rescaled: float) -> Posterior | None: ...
 
+    @property
+    def span(self) -> float:
+        """About how far apart the losses of different actions lie; zero if not known."""
+        return 2 * math.sqrt(self.breadth * self.extent)
+
+    @property
+    def trend(self) -> Floats:
+        """The direction of the mean cost, shorter the more that tasks stray from it."""
+        scatter = self.scatter.trace() if self.scatter.ndim == 2 else self.scatter.sum()
+        moment = self.mean @ self.mean + scatter / (self.weight or 1.0)
+        return self.mean * math.sqrt(TREND_ODDS / (moment or 1.0))
+
     def fit(self, statistics: Any, sample: Sample) -> Posterior | None:
         """The posterior, or None if the rounds do not tell any two actions apart."""
-        if sample.rounds < 2 or not sample.spread > 0:
+        if sample.rounds < 2 or not sample.spread > LEAST_SPREAD:
             return None
         return self._fit(statistics, sample, self._change_of_unit(statistics, sample))
 
@@ -97,10 +113,10 @@ class Prior(ABC):
         ratio = sample.spread / self.unit if self.unit and sample.rounds >= MIN_UNIT_ROUNDS else 1.0
         if 1 / OTHER_UNIT < ratio < OTHER_UNIT:
             return 1.0
-        misfit = self._misfit(statistics, sample)
-        if ratio > 1:
-            return ratio if misfit > (OTHER_UNIT * self.unit) ** 2 else 1.0
-        return ratio if max(misfit, self.noise) > (OTHER_UNIT * sample.spread) ** 2 else 1.0
+        excess = math.sqrt(self._excess(statistics, sample))
+        milder = min(ratio, excess) if ratio > 1 else max(ratio, excess)
+        unexplained = milder > OTHER_UNIT if ratio > 1 else milder < 1 / OTHER_UNIT
+        return milder if unexplained else 1.0
 
     def certain(self, cost: Floats, gap: float) -> Posterior:
         """The belief in a known cost, whose optimum beats the centre by `gap`."""
@@ -152,20 +168,24 @@ class DensePrior(Prior):
         variance = sums[-2, -2] / max(rounds, 1) - means[-2] ** 2
         return Sample(rounds, means[:-2], means[-2], math.sqrt(max(variance, 0.0)))
 
-    def _misfit(self, statistics: Moments, sample: Sample) -> float:
-        weights = np.append(self.mean, -1.0)
-        return float(weights @ _centred(summed(statistics)) @ weights) / sample.rounds
+    def _excess(self, statistics: Moments, sample: Sample) -> float:
+        gram = _centred(summed(statistics))[:-1, :-1]
+        moment = np.outer(self.mean, self.mean) + self.scatter / self.weight
+        signal = max(float(np.vdot(gram, moment)), 0.0) / sample.rounds
+        return sample.spread**2 / (self.noise + signal)
 
     def _fit(self, statistics: Moments, sample: Sample, rescaled: float) -> Posterior | None:
         sums, rounds, identity = summed(statistics), sample.rounds, np.eye(len(self.mean))
         centred = _centred(sums)
         gram, cross, variance = centred[:-1, :-1], centred[-1, :-1], sample.spread**2
-        if gram.trace() <= ROUNDING * sums[:-2, :-2].trace():
+        rounding = ROUNDING * sums[:-2, :-2].trace()  # in `gram`
+        if gram.trace() <= rounding:
             return None
         breadth = variance / max(gram.trace() / rounds, MIN_NOISE * self.extent)
         if self.weight:
             mean = rescaled * self._expected
-            floor = max(self.breadth, MIN_NOISE * self.scatter.trace())
+            moment = self.weight * (self.mean @ self.mean)
+            floor = max(self.breadth, MIN_NOISE * self.scatter.trace(), ROUNDING * moment)
             covariance = (floor * identity + self.scatter) / self.weight
             root = _cholesky(rescaled**2 * covariance + mean[:, None] * (AMPLITUDE**2 * mean))
         else:
@@ -173,7 +193,7 @@ class DensePrior(Prior):
 
         # In coordinates where the prior is standard normal. The second pass has the better noise.
         information, pull = root.T @ gram @ root, (cross - gram @ mean) @ root
-        least_noise = max(MIN_NOISE * variance, ROUNDING * information.trace())
+        least_noise = max(MIN_NOISE * variance, rounding * np.vdot(root, root))
         noise = max(variance, least_noise)
         for _ in range(2):
             factor = _cholesky(identity + information / noise)
@@ -204,12 +224,14 @@ class DiagonalPrior(Prior):
         spread = np.sqrt(squares / max(rounds, 1))
         return Sample(int(rounds), statistics.mean_action, mean_loss, spread)
 
-    def _misfit(self, statistics: Filter, sample: Sample, share: float = 1.0) -> float:
-        return float(statistics.tally[3:] @ [1, 2 * share, share**2]) / sample.rounds
+    def _excess(self, statistics: Filter, sample: Sample) -> float:
+        of_data, _, of_prior = statistics.tally[3:] / sample.rounds
+        return float(of_data / (self.noise + of_prior))
 
     def _fit(self, statistics: Filter, sample: Sample, rescaled: float) -> Posterior:
         share, variance = rescaled if self.weight else 0.0, sample.spread**2
-        noise = max(self._misfit(statistics, sample, share), MIN_NOISE * variance)
+        misfit = float(statistics.tally[3:] @ [1, 2 * share, share**2]) / sample.rounds
+        noise = max(misfit, MIN_NOISE * variance)
         cost = statistics.from_data + share * statistics.from_prior
         root = np.sqrt(noise * statistics.variance)
         return Posterior(cost, root, noise, variance / self.extent, sample.spread, rescaled)

@@ -131,3 +131,14 @@ def test_the_second_task_already_starts_near_the_first_optimum(name):
     learner = default_learner(K)
     sb.simulate(learner, similar(K, common_cost(K), 1))
     assert np.vdot(common_cost(K), K.center - learner.point) > 0.5
+
+
+def test_a_learner_that_has_reached_a_corner_stays_there():
+    K, left = sb.Polytope(A_eq=np.ones((1, 8)), b_eq=[1], bounds=(0, 0.3)), []
+    for seed in range(50):
+        rng = np.random.default_rng(seed)
+        cost, noise = rng.random(8), rng.normal(0, 0.05, 2000)
+        learner = sb.MetaSCRiBLe(K, 2000, rng=seed)
+        [paid] = sb.simulate(learner, [cost + noise[:, None]], record=["losses"]).losses
+        left.append(((paid - noise)[-500:].mean() - cost @ K.opt(cost)) / gap(K, cost))
+    assert np.mean(left) < 0.07

@@ -13,7 +13,7 @@ import structbandit as sb
 
 SETS = ["ball", "polytope", "arms", "many-arms", "grid"]
 # On the grid, one seed's regret can be eight times another's.
-SEEDS = range(12)
+SEEDS = range(24)
 
 ODD = {
     "empty": lambda task: task[:0],
@@ -202,3 +202,49 @@ def test_tasks_that_try_a_poor_arm_now_and_then_are_not_taken_for_other_units(ro
         factors = np.random.default_rng(seed).lognormal(0, 0.2, (200, rounds, 4))
         sb.simulate(learner, [1, 4, 7, 10] * factors)
         assert np.abs([record.cost for record in learner.history]).max() < 50
+
+
+def test_a_poor_arm_is_not_clipped_for_being_first_tried_late():
+    rng, costs = np.random.default_rng(0), np.array([1.0, 10.0])
+    learner = default_learner(sb.Simplex(2), 100)
+    sb.simulate(learner, costs + 0.01 * rng.standard_normal((5, 100, 2)))
+    for avoid in 20 * [[1]] + 2 * [[0]]:
+        decision = learner.ask(avoid=avoid)
+        learner.tell(decision, costs[decision.action] + 0.01 * rng.standard_normal())
+    assert learner.end_task().cost == pytest.approx(costs, abs=0.1)
+
+
+def test_a_better_arm_that_joins_is_found():
+    found = []
+    for seed in SEEDS:
+        rng, learner = np.random.default_rng(seed), default_learner(sb.Simplex(10), rng=seed)
+        tasks = np.r_[rng.uniform(0.3, 1, 10), 0] + 0.05 * rng.standard_normal((12, ROUNDS, 11))
+        sb.simulate(learner, tasks[:8, :, :10])
+        learner.end_task(next_set=sb.Simplex(11))
+        found.append(shares(learner, tasks[8:]))
+    assert np.mean(found) < 0.1
+
+
+@pytest.mark.parametrize("rounds", [10, 19])
+def test_a_short_task_ruled_by_one_loss_teaches_nothing(rounds):
+    learner = default_learner(get("ball"), rounds)
+    for loss in [0.1, 1e6, *np.linspace(0, 1, rounds - 2)]:
+        learner.tell(learner.ask(), loss)
+    learner.end_task()
+    assert not learner.point.any()
+
+
+def test_losses_that_differ_by_rounding_teach_nothing():
+    learner = default_learner(get("ball"))
+    for loss in np.random.default_rng(0).choice([0.3, 0.1 + 0.2], 100):
+        learner.tell(learner.ask(), loss)
+    learner.end_task()
+    assert not learner.point.any()
+
+
+@pytest.mark.parametrize(("level", "gap"), [(1e9, 1.0), (1.0, 1e-9)])
+def test_a_warm_start_far_above_its_gap_leaves_the_regression_solvable(level, gap):
+    learner, costs = default_learner(sb.Simplex(5), 100), np.array([0.9, 0.5, 0.0, 0.7, 0.6])
+    learner.warm_start([level + gap * costs])
+    sb.simulate(learner, level + costs + np.random.default_rng(0).normal(0, 0.1, (5, 100, 5)))
+    assert learner.recommend() == 2

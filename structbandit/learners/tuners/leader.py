@@ -32,12 +32,16 @@ REACH = 2.0
 RECENT = 5
 # The bound charges η·S/2. Looking ahead along the forecast doubles what a large step costs.
 STABILITY_PRICE = 1.0
+# On arms the costs count this many times over. No arm tells of another, so a start that neglects
+# the best one hides its own fault, and would otherwise be kept on unrelated tasks.
+STAKES_ON_ARMS = 2.0
 # Within a task, η is lowered once S passes this multiple of the usual...
 HEADROOM = 2.0
 # ...and raised if S is on course for less than this share of it, as in a smaller unit of loss.
 SHORTFALL = 0.01
-# On continuous sets one estimate moves the point by about this many local radii at most.
-WARMUP = 0.25
+# On continuous sets one estimate moves the point by about this many local radii at most, along each
+# axis. The noise of larger early steps stays in the sum, and can pull the point off the optimum.
+WARMUP = 0.02
 
 
 class LeaderTuner:
@@ -66,7 +70,7 @@ class LeaderTuner:
         self._stabilities: list[float] = []
 
     def choose(self, rng: np.random.Generator) -> Setting:
-        warmup = math.inf if self._chart.depth else WARMUP
+        warmup = math.inf if self._chart.depth else WARMUP * math.sqrt(self._chart.dim)
         if not self._scores.any():
             i = int(np.abs(np.subtract(self._betas, 0.5)).argmin())
             return Setting(self._first_offset, self._betas[i], math.inf, self._radii[i], warmup)
@@ -89,9 +93,8 @@ class LeaderTuner:
             self._note(lesson.stability)
         # A task that was not played gets the S of its noise, seen from the centre.
         stability = lesson.stability or lesson.rounds * posterior.noise * max(chart.dim, 1)
-        cost = floats(
-            chart.tilt(posterior.draw(rng, DOUBT)) * (lesson.rounds / math.sqrt(stability))
-        )
+        stakes = lesson.rounds * (STAKES_ON_ARMS if chart.depth == 1 else 1.0)
+        cost = floats(chart.tilt(posterior.draw(rng, DOUBT)) * (stakes / math.sqrt(stability)))
         tables = [self._table(i, cost, mean_optimum) for i in range(len(self._betas))]
         self._scores = keep * self._scores + np.array(tables)
 
