@@ -28,9 +28,9 @@ from structbandit.kernels.jit import Floats, floats, kernel, kernel_methods
 CONVERGED = 1e-6
 # Below this a full step is safe, and leaves the point close enough for an inexact solve.
 NEAR = 0.6
-# A factor serves until some slack has moved by this share: the Hessian is then off by less than
-# a factor of two, which keeps Newton's iteration contracting.
-STALE = 0.25
+# In inexact steps a factor serves until some slack has moved by this share. Most have moved far
+# less by then, and a step that overshoots moves a slack enough to renew it.
+STALE = 0.5
 # A step goes at most this share of the way to the boundary.
 DAMPING = 0.6
 # A long step must gain this share of what the slope promises (Armijo's rule).
