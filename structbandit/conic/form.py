@@ -78,6 +78,15 @@ class ConicForm:
         return alone and self.cones.kinds.tolist() == [Kind.SECOND_ORDER]
 
     @cached_property
+    def compact_basis(self) -> Floats | float:
+        """`basis`, or a number if it is that multiple of the identity, up to rounding."""
+        scale = float(self.basis[0, 0])
+        if self.dim < len(self.basis):
+            return self.basis
+        error = np.abs(self.basis - scale * np.eye(self.dim)).max()
+        return scale if error <= 10 * ROUNDING * scale else self.basis
+
+    @cached_property
     def widths(self) -> Floats:
         """How far each coordinate moves within the Dikin ellipsoid; zero for a constant one."""
         return np.linalg.norm(self.basis, axis=1)

@@ -1,13 +1,13 @@
 """Charts, and the choice of one for a set and a regulariser."""
 
 import functools
-import math
 import sys
 import traceback
 import warnings
 from itertools import takewhile
 from typing import Any
 
+from structbandit.conic.form import BALL_RADIUS
 from structbandit.errors import DegenerateSetError, InputError
 from structbandit.kernels.ball import ball_geometry
 from structbandit.kernels.conic import conic_geometry
@@ -86,8 +86,8 @@ def _solid_chart(action_set: ActionSet, whole: ActionSet, scale: float) -> Chart
     if not isinstance(whole, ConicSet):
         raise InputError(f"no learner knows {type(whole).__name__}; wrap it in a CustomSet")
     form = whole._form
-    if form.is_ball:  # of radius √2, since the Hessian at the centre is the identity
-        return _ball_chart(action_set, scale * math.sqrt(2) * form.basis)
+    if form.is_ball:
+        return _ball_chart(action_set, scale * BALL_RADIUS * form.compact_basis)
     return SolidChart(
         action_set,
         scale * form.basis,

@@ -95,11 +95,13 @@ class LeaderTuner:
         stability = lesson.stability or lesson.rounds * posterior.noise * max(chart.dim, 1)
         stakes = lesson.rounds * (STAKES_ON_ARMS if chart.depth == 1 else 1.0)
         cost = floats(chart.tilt(posterior.draw(rng, DOUBT)) * (stakes / math.sqrt(stability)))
-        tables = [self._table(i, cost, mean_optimum) for i in range(len(self._betas))]
-        self._scores = keep * self._scores + np.array(tables)
+        scores = keep * self._scores
+        for i in range(len(self._betas)):
+            scores[i] += self._table(i, cost, mean_optimum)
+        self._scores = scores
 
     def _table(self, i: int, cost: Floats, mean_optimum: Floats | None) -> Floats:
-        """The scores of the i-th β, by ε and κ."""
+        """The scores of the i-th β, by ε and κ; one row serves all ε if there is no mean."""
         chart, beta, kappas = self._chart, self._betas[i], self._radii[i] * self._multiples
         geometry, center = chart.geometry(beta), chart.center(beta)
         offsets = np.array(OFFSETS)[:, None]
@@ -115,7 +117,7 @@ class LeaderTuner:
                 geometry, starts[rows], cost, kappas[:contenders], minima[rows]
             )
         columns = np.minimum(np.arange(len(kappas)), contenders - 1)
-        return np.broadcast_to(minima[:, columns] + STABILITY_PRICE * kappas, self._scores[i].shape)
+        return minima.take(columns, axis=1) + STABILITY_PRICE * kappas
 
     def _note(self, stability: float) -> None:
         last = self._stabilities[-1] if self._stabilities else stability
