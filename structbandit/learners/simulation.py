@@ -74,7 +74,7 @@ def simulate(learner: Any, tasks: Iterable[ArrayLike], *, record: Iterable[str] 
     wanted = _wanted(record)
     if missing := [name for name in PLAYED_THROUGH if not hasattr(learner, name)]:
         raise InputError(
-            f"learner must be a learner; a {type(learner).__name__} has no {missing[0]}"
+            f"learner must be a learner; this {type(learner).__name__} has no {missing[0]}"
         )
     if not np.iterable(tasks):
         raise InputError("tasks must be an iterable of loss arrays, one for each task")

@@ -31,7 +31,7 @@ def load_set(reference: str, folder: Path, arguments: dict[str, Any]) -> ActionS
     elif arguments:
         raise InputError(f"{name} in {path} is not a function, so it takes no arguments")
     if not isinstance(found, ActionSet):
-        raise InputError(f"{name} in {path} gives a {type(found).__name__}, not an action set")
+        raise InputError(f"{name} in {path} gives {type(found).__name__}, not an action set")
     return found
 
 

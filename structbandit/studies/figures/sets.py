@@ -65,7 +65,7 @@ def plot_set(
     ['set', 'ε = 0.25', 'barrier', 'centre']
     """
     if not isinstance(action_set, ActionSet):
-        raise InputError(f"action_set must be an action set, not a {type(action_set).__name__}")
+        raise InputError(f"action_set must be an action set, not {type(action_set).__name__}")
     offsets = [number(each, "eps", 0) for each in (eps if isinstance(eps, Iterable) else [eps])]
     pair = _independent_pair(action_set) if coordinates is None else _pair(action_set, coordinates)
     points = None if path is None else _path_points(action_set, path)
