@@ -161,3 +161,10 @@ def test_feedback_may_be_late_but_not_wrong():
     record = learner.end_task()
     assert (record.rounds, record.loss, record.dropped) == (2, 3.0, 1)
     assert learner.tell(third, 1.0) is False
+
+
+@pytest.mark.parametrize("rounds", [2, 3, 5])
+def test_carried_thompson_learns_from_tasks_of_a_few_rounds(rounds):
+    tasks = np.linspace(0, 1, 5) + np.random.default_rng(0).normal(0, 0.1, (100, rounds, 5))
+    learner = sb.studies.Thompson(sb.Simplex(5), rounds, carry=True, rng=0)
+    assert sb.simulate(learner, tasks).loss[50:].mean() < 0.1 * rounds  # the centre pays 0.5

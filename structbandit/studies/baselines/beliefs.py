@@ -68,7 +68,13 @@ class FreshBelief:
         return self._prior_mean() + spread * normal + change @ basis
 
     def end_task(self) -> None:
+        """Close the task, unless its rounds are still needed to estimate the unit of loss."""
+        if self._noise or self._scatter.count >= _WARM_UP:
+            self._close_task()
+
+    def _close_task(self) -> None:
         """Forget the task's costs."""
+        self._knows_unit()
         self._span = Span(self._usual.size)
         self._clear()
 
@@ -153,7 +159,7 @@ class CarriedBelief(FreshBelief):
             self._choose_between(self._scored(self._evidence()))
         return super().draw(draws, rng)
 
-    def end_task(self) -> None:
+    def _close_task(self) -> None:
         """Move the shared cost towards the task's."""
         if self._scatter.count and self._knows_unit():
             self._update()
