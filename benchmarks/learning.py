@@ -66,7 +66,6 @@ REMOVALS: dict[str, Patch] = {
     "regression": mock.patch.object(
         Algorithm1, "_regress", property(lambda _: False, lambda *_: None), create=True
     ),
-    "posterior draws": mock.patch.object(leader, "DOUBT", 0.0),
     "learned start": mock.patch.object(leader, "OFFSETS", (math.inf,)),
     "learned step": mock.patch.multiple(leader, SLOWEST=1.0, FASTEST=1.0),
     "surprise": mock.patch.multiple(memory, LEAST_MISS=math.inf, LEAST_RISE=math.inf),

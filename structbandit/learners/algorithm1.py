@@ -79,10 +79,10 @@ class Algorithm1:
             return None
         return Lesson(cost, constant, optimum, rounds, 0.0, self.prior.certain(cost, gap))
 
-    def absorb(self, lesson: Lesson, rng: np.random.Generator, *, score: bool = True) -> None:
+    def absorb(self, lesson: Lesson, *, score: bool = True) -> None:
         """The meta-update."""
         if score:
-            self.tuner.score(lesson, self.mean_optimum, self._keep, rng)
+            self.tuner.score(lesson, self.mean_optimum, self._keep)
         if lesson.posterior is not None:
             self.prior.absorb(lesson.posterior, self._keep)
         self._weight = self._keep * self._weight + 1

@@ -253,7 +253,7 @@ class Learner:
         """The meta-update from the rounds played, if they deserve one."""
         player, memory = self._player, self._memory
         if memory.teaches(lesson, player):
-            memory.learn(lesson, lambda other: other.study(player, self._rng), self._rng)
+            memory.learn(lesson, lambda other: other.study(player, self._rng))
             self._optima.append(optimum)
 
     def _record(self, lesson: Lesson, optimum: Floats) -> TaskRecord:

@@ -82,12 +82,7 @@ class Memory:
         varied = lesson.stability > 0 and sample.spread > ROUNDING * abs(mean)
         return varied and not (wild and lesson.rounds >= SHORT_TASK)
 
-    def learn(
-        self,
-        lesson: Lesson,
-        restudy: Callable[[Algorithm1], Lesson | None],
-        rng: np.random.Generator,
-    ) -> None:
+    def learn(self, lesson: Lesson, restudy: Callable[[Algorithm1], Lesson | None]) -> None:
         """The meta-update. `restudy` gives the lesson as another memory would have drawn it."""
         reading, doubted = self._read(lesson), self._doubting
         self._doubting, self._least_eps = False, 0.0
@@ -95,7 +90,7 @@ class Memory:
             missed = _stands_out(reading.miss, self._misses, LEAST_MISS)
             if missed and doubted:
                 self.current, self._misses, self._levels = self._blank(), [], []
-                self.current.absorb(restudy(self.current) or lesson, rng)
+                self.current.absorb(restudy(self.current) or lesson)
                 return
             margin = LEAST_RISE * reading.gap
             rose = _stands_out(reading.level, self._levels, margin)
@@ -103,7 +98,7 @@ class Memory:
             self._doubting = missed or (rose and not reading.sure)
             self._misses = [*self._misses, reading.miss][-WINDOW:]
             self._levels = [*self._levels, reading.level][-WINDOW:]
-        self.current.absorb(lesson, rng)
+        self.current.absorb(lesson)
 
     def moved(self, parts: Parts, rng: np.random.Generator) -> tuple["Memory", list[Lesson]]:
         """This memory on another set, with the lessons that the latest tasks hold there."""
@@ -122,7 +117,7 @@ class Memory:
         heard = [new.hear(loss, self._options.lesson_rounds, rng) for loss in losses]
         lessons = [lesson for lesson in heard if lesson is not None]
         for lesson in lessons:
-            new.absorb(lesson, rng, score=False)
+            new.absorb(lesson, score=False)
         # As they were: this set may not see all of them, and a later one may.
         new.recent_losses.clear()
         new.recent_losses.extend(losses)

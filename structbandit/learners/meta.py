@@ -44,7 +44,7 @@ class MetaLearner(Learner):
                 for loss in losses:
                     lesson = self._memory.current.hear(loss, self._options.lesson_rounds, self._rng)
                     if lesson is not None:
-                        self._memory.learn(lesson, lambda _: None, self._rng)
+                        self._memory.learn(lesson, lambda _: None)
                         self._optima.append(self._parts.chart.push(lesson.optimum))
                 self._begin()
 

@@ -62,11 +62,6 @@ class Posterior(NamedTuple):
             np.linalg.norm(action @ self.root if self.root.ndim == 2 else action * self.root)
         )
 
-    def draw(self, rng: np.random.Generator, scale: float) -> Floats:
-        """A sample, with its deviation from the mean scaled."""
-        normals = scale * rng.standard_normal(len(self.mean))
-        return self.mean + (self.root @ normals if self.root.ndim == 2 else self.root * normals)
-
 
 class Prior(ABC):
     """The mean and covariance of the costs of earlier tasks, with one vague task among them."""

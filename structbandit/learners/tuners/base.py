@@ -37,9 +37,7 @@ class Tuner(Protocol):
     def choose(self, rng: np.random.Generator) -> Setting:
         """The next task's setting."""
 
-    def score(
-        self, lesson: Lesson, mean_optimum: Floats | None, keep: float, rng: np.random.Generator
-    ) -> None:
+    def score(self, lesson: Lesson, mean_optimum: Floats | None, keep: float) -> None:
         """Discount the old scores by `keep`, and add how each setting would have fared.
 
         Each would have started from `mean_optimum` shrunk by its ε; from the centre if None.
@@ -60,9 +58,7 @@ class FixedTuner:
     def choose(self, rng: np.random.Generator) -> Setting:
         return self._setting
 
-    def score(
-        self, lesson: Lesson, mean_optimum: Floats | None, keep: float, rng: np.random.Generator
-    ) -> None:
+    def score(self, lesson: Lesson, mean_optimum: Floats | None, keep: float) -> None:
         """There is nothing to choose between."""
 
     def state(self) -> dict[str, Any]:

@@ -35,9 +35,7 @@ class HedgeTuner:
         i, j, k = np.unravel_index(rng.choice(chances.size, p=chances.ravel()), chances.shape)
         return Setting(float(c.offsets[j]), float(c.betas[i]), float(c.step_sizes[k] / self._unit))
 
-    def score(
-        self, lesson: Lesson, mean_optimum: Floats | None, keep: float, rng: np.random.Generator
-    ) -> None:
+    def score(self, lesson: Lesson, mean_optimum: Floats | None, keep: float) -> None:
         c, divergence = self._constants, self._chart.run(bregman)
         bounds = np.empty_like(self._scores)
         for i, beta in enumerate(c.betas):

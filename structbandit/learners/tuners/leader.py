@@ -24,8 +24,6 @@ UNTESTED_OFFSET = 0.3
 # The grid of κ = η·√S spans these multiples of the first task's. Any slower, and a learner
 # that starts at a wrong corner sees too little to find that out.
 SLOWEST, FASTEST, DEFAULT_GRID = 0.4, 30.0, 13
-# The share of the posterior's spread in a draw. The whole of it abandons good starts too readily.
-DOUBT = 0.3
 # Only values of κ up to this many times the best so far are solved for.
 REACH = 2.0
 # The usual S is the median over this many tasks.
@@ -48,8 +46,7 @@ class LeaderTuner:
     """Tunes ``κ = η·√S``, which has no unit, along with ε and β.
 
     A setting's score is ``min_u [B(u ‖ x₁)/η + <c, u>] + η·S``, over √S: the paper's bound before
-    it fixes the comparator u. The cost c is a posterior draw; with the mean, a learner that does
-    not explore would conclude that all tasks are alike.
+    it fixes the comparator u. The cost c is the regression's estimate.
 
     `radii` holds, for each β, ``√(2B)`` for a typical divergence B from the centre to an optimum.
     """
@@ -83,9 +80,7 @@ class LeaderTuner:
         cap, floor = kappa * math.sqrt(HEADROOM), kappa * math.sqrt(SHORTFALL / self._rounds)
         return Setting(eps, self._betas[i], step, cap, warmup, floor)
 
-    def score(
-        self, lesson: Lesson, mean_optimum: Floats | None, keep: float, rng: np.random.Generator
-    ) -> None:
+    def score(self, lesson: Lesson, mean_optimum: Floats | None, keep: float) -> None:
         chart, posterior = self._chart, lesson.posterior
         if posterior is None:
             return
@@ -94,7 +89,7 @@ class LeaderTuner:
         # A task that was not played gets the S of its noise, seen from the centre.
         stability = lesson.stability or lesson.rounds * posterior.noise * max(chart.dim, 1)
         stakes = lesson.rounds * (STAKES_ON_ARMS if chart.depth == 1 else 1.0)
-        cost = floats(chart.tilt(posterior.draw(rng, DOUBT)) * (stakes / math.sqrt(stability)))
+        cost = floats(chart.tilt(lesson.cost) * (stakes / math.sqrt(stability)))
         scores = keep * self._scores
         for i in range(len(self._betas)):
             scores[i] += self._table(i, cost, mean_optimum)
