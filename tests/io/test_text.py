@@ -31,7 +31,7 @@ def test_xml_may_declare_its_encoding(tmp_path):
         (b"PK\x03\x04rest", "workbook"),
         (b"a\nb\x00", "line 2: holds binary data"),
         (b"a\n\x81", "line 2: not valid cp1252"),
-        (gzip.compress(b"abc" * 100)[:-9], "cut short"),
+        (gzip.compress(b"abc" * 100, mtime=0)[:-9], "cut short"),
     ],
 )
 def test_what_is_not_text_is_refused(tmp_path, content, cause):
