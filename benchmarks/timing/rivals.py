@@ -3,7 +3,10 @@
 The solvers do the mirror step and nothing else: no sampling, estimate or meta-update.
 """
 
-from collections.abc import Callable
+import contextlib
+import functools
+import itertools
+from collections.abc import Callable, Iterator
 
 import cvxpy as cp
 import numpy as np
@@ -18,20 +21,36 @@ NewtonStep = Callable[[Floats, Floats], tuple[Floats, Floats]]
 DECREMENT = 0.6
 # The norm of the change that one round makes to the linear term.
 NUDGE = 0.3
+# How many random costs a solver is given in turn.
+COSTS = 10
 
 
 def solver(
     x: cp.Variable, barrier: cp.Expression, constraints: list[cp.Constraint], name: str = cp.ECOS
 ) -> Round:
-    """A parametrised CVXPY problem, compiled once and solved each round."""
+    """A parametrised CVXPY problem, compiled once and solved each round.
+
+    ECOS fails on an occasional cost. Only costs that it has solved before are timed.
+    """
     cost, rng = cp.Parameter(x.shape), np.random.default_rng(0)
     problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(cost, x)) + barrier), constraints)
 
-    def play() -> None:
-        cost.value = rng.standard_normal(x.shape)
+    def solve(value: Floats) -> None:
+        cost.value = value
         problem.solve(name)
 
-    return play
+    @functools.cache
+    def solvable() -> Iterator[Floats]:
+        solved = []
+        for value in rng.standard_normal((COSTS, *x.shape)):
+            with contextlib.suppress(cp.SolverError):
+                solve(value)
+                solved.append(value)
+        if not solved:
+            raise RuntimeError(f"{name} solved none of {COSTS} steps")
+        return itertools.cycle(solved)
+
+    return lambda: solve(next(solvable()))
 
 
 def newton(start: Floats, step: NewtonStep) -> Round:
