@@ -35,20 +35,21 @@ class Reliance(NamedTuple):
     """How far a learner relies on its forecast. See `Forecast` and `Pace`."""
 
     lookahead: float
-    horizon: float  # this and the patience are in rounds for each dimension
+    # This and the horizon are in rounds for each dimension. Without patience, exact losses would
+    # lock the learner onto the best arm so far, and early steps would take many Newton iterations.
+    patience: float
+    horizon: float
     fading: float
-    patience: float = 0.0
     lingering: float = 0.0
 
 
-# With exact losses, an impatient learner would settle on the best arm so far.
-ON_ARMS = Reliance(lookahead=4.0, horizon=300.0, fading=2.0, patience=3.0)
+ON_ARMS = Reliance(lookahead=4.0, patience=3.0, horizon=300.0, fading=2.0)
 # A route tries many links at once, but cannot tell them apart by one loss. With a longer horizon,
 # a stale forecast would keep the learner off links that have become good.
-ON_ROUTES = Reliance(lookahead=8.0, horizon=50.0, fading=1.0, lingering=0.5)
+ON_ROUTES = Reliance(lookahead=8.0, patience=1.0, horizon=50.0, fading=1.0, lingering=0.5)
 # Chords neglect no direction, so it is safe to look further. But near a corner they show little,
 # and a forecast that faded as fast as on arms would drift until the point left the optimum.
-ON_POINTS = Reliance(lookahead=16.0, horizon=100.0, fading=0.5)
+ON_POINTS = Reliance(lookahead=16.0, patience=3.0, horizon=100.0, fading=0.5)
 
 
 class Family(NamedTuple):
