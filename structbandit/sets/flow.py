@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from structbandit.errors import CheckpointError, InputError
 from structbandit.kernels.elimination import analyse
@@ -186,14 +186,14 @@ class FlowPolytope(ActionSet):
         return ints(arcs)
 
     @cached_property
-    def _arc_names(self) -> tuple[list[Hashable], list[Edge]]:
+    def _arc_names(self) -> tuple[NDArray[np.object_], NDArray[np.object_]]:
         """For each arc, the user's names of its head and of its link."""
-        heads, edges = self._layout.node[self._network.head].tolist(), self.edges
-        return [self._links.nodes[v] for v in heads], [edges[e] for e in self._link.tolist()]
+        nodes, edges = np.fromiter(self._links.nodes, object), np.fromiter(self.edges, object)
+        return nodes[self._layout.node[self._network.head]], edges[self._link]
 
     def _route(self, arcs: Ints) -> Route:
-        (heads, edges), taken = self._arc_names, arcs.tolist()
-        return Route((self.source, *[heads[a] for a in taken]), tuple([edges[a] for a in taken]))
+        heads, edges = self._arc_names
+        return Route((self.source, *heads[arcs].tolist()), tuple(edges[arcs].tolist()))
 
     def _vector(self, arcs: Ints) -> Floats:
         return np.bincount(self._link[arcs], minlength=len(self._weights)).astype(float)
