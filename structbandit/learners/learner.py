@@ -19,7 +19,7 @@ from structbandit.learners.options import Options
 from structbandit.learners.player import Player
 from structbandit.learners.presets import Family, Parts, assemble
 from structbandit.learners.records import Decision, TaskRecord, record_from_state, record_state
-from structbandit.learners.state import detached, like
+from structbandit.learners.state import detached, fields_of, like, set_fields
 from structbandit.learners.tuners import Lesson
 from structbandit.sets.base import ActionSet
 from structbandit.sets.validation import read_only
@@ -228,9 +228,11 @@ class Learner:
         memory = self._memory.state()  # a meta-update replaces its arrays, and alters none
         optima, learned, ended = self._optima, len(self._optima), len(self._history)
         rng, outstanding = self._rng.bit_generator.state, self._ledger.outstanding()
+        progress = fields_of(player.task.progress)  # which a pooled task alters in place
         try:
             yield
         except BaseException:
+            set_fields(player.task.progress, progress)
             self._parts, self._start, self._player = parts, start, player
             self._optima, self._history = optima[:learned], self._history[:ended]
             self._rng.bit_generator.state = rng

@@ -46,8 +46,8 @@ class Memory:
     """Algorithm 1, guarded against tasks that would mislead it.
 
     A task raises doubt if its miss stands out. So does a jump in the level of losses, if the
-    learner explored too little to tell a rainy day from a new optimum. The next task is then played
-    as a first task, from the centre, where its optimum shows clearly. Only if its miss stands out
+    learner explored too little to tell a rainy day from a new optimum. The next task then gets a
+    first task's start and step, so that its optimum shows clearly. Only if its miss stands out
     too is the past forgotten, so one bad day erases nothing.
     """
 

@@ -87,7 +87,7 @@ class Prior(ABC):
 
     @property
     def span(self) -> float:
-        """About how far apart the losses of different actions lie; zero if not known."""
+        """About how far apart the losses of different actions lay in the first task; or zero."""
         return 2 * math.sqrt(self.breadth * self.extent)
 
     @property

@@ -174,6 +174,19 @@ class TestInterrupts:
             with pytest.raises(sb.FeedbackError):
                 each.tell(decision.id, 1.0)
 
+    def test_ctrl_c_at_the_end_of_a_pooled_task_keeps_its_record(self, monkeypatch):
+        learner = sb.MetaTsallis(sb.Simplex(3), 5, rng=0)
+        learner.tell(learner.ask(), 2.5)
+
+        def interrupted(_):
+            raise KeyboardInterrupt
+
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(Ledger, "drop_all", interrupted)
+            learner.end_task()
+        record = learner.end_task()
+        assert (record.rounds, record.loss) == (1, 2.5)
+
 
 class Interrupter:
     """Counts the calls that `end_task` makes in this package, and presses Ctrl-C at one of them."""
