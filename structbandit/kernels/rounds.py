@@ -41,7 +41,7 @@ class Pace:
     optimism: float  # a rare arm's surplus, in the forecast's root mean squared errors
     temperance: float  # an importance weight is at most the rounds so far, over this
     beta: float  # the Tsallis parameter by which arms are judged rare
-    span: float  # about how far apart the actions' losses were in earlier tasks
+    span: float  # about how far apart the actions' losses were in the first task
     least_loss: float  # the range of valid losses
     most_loss: float
 

@@ -73,8 +73,9 @@ class FreshBelief:
             self._close_task()
 
     def _close_task(self) -> None:
-        """Forget the task's costs."""
-        self._knows_unit()
+        """Forget the task's costs, once they have given the unit of loss."""
+        if not self._noise:
+            self._fit_unit()
         self._span = Span(self._usual.size)
         self._clear()
 
